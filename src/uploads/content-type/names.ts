@@ -1,0 +1,25 @@
+import { supportedMimeTypes } from "file-type";
+import { typeOfAlias, typeOfExtension, UNKNOWN } from "./known-types.js";
+
+/** The one spelling of a media type: lowercase, without parameters, and never an alias. */
+export function canonical(type: string): string {
+  const bare = (type.split(";", 1)[0] ?? "").trim().toLowerCase();
+  return typeOfAlias.get(bare) ?? bare;
+}
+
+export const detectableTypes: ReadonlySet<string> = new Set([
+  UNKNOWN,
+  ...typeOfExtension.values(),
+  ...[...supportedMimeTypes].map(canonical),
+]);
+
+/** Lowercase and without its dot; empty when there is none. */
+export function extensionOf(filename: string): string {
+  const dot = filename.lastIndexOf(".");
+  return dot < 0 ? "" : filename.slice(dot + 1).toLowerCase();
+}
+
+/** The type of a file's extension, provided that it is among those that the bytes allow. */
+export function narrow(extension: string, allowed: readonly string[]): string | undefined {
+  return allowed.includes(extension) ? typeOfExtension.get(extension) : undefined;
+}
