@@ -1,0 +1,5 @@
+import { ClaimcheckError } from "../uploads/errors.js";
+
+export function malformed(message: string, details?: Record<string, unknown>): ClaimcheckError {
+  return new ClaimcheckError("MALFORMED_MULTIPART", message, details);
+}
