@@ -16,5 +16,5 @@ function asciiLookalike(name: string): string {
     .normalize("NFD")
     .replace(/(?<=[a-z])\p{M}+/giu, "")
     .normalize("NFC")
-    .replace(/[^ -~]|"|%(?=[\da-f]{2})|(?<==)\?/giu, "_");
+    .replace(/[^ -~]|"|%(?=[\da-fA-F]{2})|(?<==)\?/gu, "_");
 }
