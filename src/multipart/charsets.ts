@@ -59,7 +59,10 @@ function decodeLegacy(bytes: Buffer, encoding: string): string | undefined {
   }
 }
 
-/** Unless it is streaming, Node 20.20 reads Windows-1252 as ISO-8859-1, and "€" becomes a control character. */
+/**
+ * Unless it is streaming, Node's decoder reads Windows-1252 as ISO-8859-1, and "€" becomes a control character.
+ * https://github.com/nodejs/node/issues/56542
+ */
 function decodeWhole(decoder: TextDecoder, bytes: Buffer): string {
   return decoder.decode(bytes, { stream: true }) + decoder.decode();
 }

@@ -4,11 +4,15 @@ import { byteOfHex } from "./transfer-encoding.js";
 const word = /=\?([\w.:-]{1,40})(?:\*[a-z-]{1,40})?\?([bq])\?([!->@-~]*)\?=/gi;
 const adjacentWords = new RegExp(`${word.source}(?:[ \\t]*${word.source})*`, "gi");
 
+/** More than the longest file name needs. Each word may cost a new decoder, so their number is bounded. */
+const maxWords = 64;
+
 /**
  * Decodes names such as `=?utf-8?B?w7w=?=`, which .NET and mail libraries send. Words that cannot be decoded stay as
  * they are. https://www.rfc-editor.org/rfc/rfc2047#section-2
  */
 export function decodeEncodedWords(text: string): string {
+  if ((text.match(word)?.length ?? 0) > maxWords) return text;
   let failed = false;
   return text.replace(adjacentWords, (words) => {
     // Each unknown charset costs an exception, so one failure ends the attempt.

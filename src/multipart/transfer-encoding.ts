@@ -38,7 +38,7 @@ function base64Decoder(field: string): TransferDecoder {
       held = text.slice(whole);
       return decode(text.slice(0, whole));
     },
-    end: (): Buffer => decode(held && held.padEnd(4, "=")),
+    end: (): Buffer => decode(held === "" ? "" : held.padEnd(4, "=")),
   };
 }
 
