@@ -2,7 +2,7 @@
 
 // Every control character but tab, the line ends, form feed and escape (colours in logs, and ISO-2022).
 // https://mimesniff.spec.whatwg.org/#binary-data-byte
-const controls = /[\x01-\x08\x0b\x0e-\x1a\x1c-\x1f]/g;
+const controls = /[\x00-\x08\x0b\x0e-\x1a\x1c-\x1f]/g;
 
 /**
  * The start of a text file as a string without its byte-order mark, or undefined if the bytes are not text.
@@ -56,6 +56,6 @@ function decodeUtf32(bytes: Buffer, littleEndian: boolean): string | undefined {
 }
 
 /** Real text has strays, such as Word's vertical tab or the end mark of DOS. One byte in ten of random data is one. */
-function hasManyControls(text: string): boolean {
+export function hasManyControls(text: string): boolean {
   return (text.match(controls)?.length ?? 0) > 1 + text.length / 50;
 }

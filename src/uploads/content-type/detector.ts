@@ -1,6 +1,7 @@
 import { HEAD_SIZE, identify, type Verdict } from "./identify.js";
 import { extensionOf } from "./names.js";
 import type { Probe } from "./probe.js";
+import { ZipProbe } from "./zip-probe.js";
 
 /** Finds a file's type as it streams by. How the bytes are cut into chunks never changes the result. */
 export class TypeDetector {
@@ -23,9 +24,10 @@ export class TypeDetector {
     if (isProbe(verdict)) verdict.push(chunk.subarray(taken), position);
   }
 
-  /** Undefined while more bytes are needed, which for a ZIP archive is until the end; then the final type. */
+  /** Undefined while more bytes are needed. Then a promise of the final type, or of nothing if only the end can tell. */
   early(): Promise<string | undefined> | undefined {
     const verdict = this.#verdict;
+    if (verdict instanceof ZipProbe) return Promise.resolve(undefined);
     if (verdict === undefined || (isProbe(verdict) && !verdict.settled)) return undefined;
     return this.finish();
   }

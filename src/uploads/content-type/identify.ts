@@ -1,12 +1,12 @@
 import { readCompoundFile } from "./compound-file.js";
-import { decodeText } from "./decode-text.js";
+import { decodeText, hasManyControls } from "./decode-text.js";
 import { readIsoMedia } from "./iso-media.js";
 import { UNKNOWN } from "./known-types.js";
 import { endsInProlog } from "./markup.js";
 import { isPdf } from "./pdf.js";
 import { type Probe, RangeProbe, type RangeReader } from "./probe.js";
 import { signatureType } from "./signatures.js";
-import { textType } from "./text-type.js";
+import { namedTextType, textType } from "./text-type.js";
 import { ZipProbe } from "./zip-probe.js";
 
 export const HEAD_SIZE = 4096;
@@ -37,14 +37,19 @@ export function identify(head: Buffer, extension: string): Verdict {
 }
 
 async function binaryType(head: Buffer, extension: string): Promise<string> {
-  // A displaced PDF header comes last: in a tar archive, it belongs to the first member.
   const type = await signatureType(head, extension);
-  return type ?? (isPdf(head.toString("latin1"), extension) ? "application/pdf" : UNKNOWN);
+  if (type) return type;
+  // A displaced PDF header comes after the signatures: in a tar archive, it belongs to the first member.
+  const latin1 = head.toString("latin1");
+  if (isPdf(latin1, extension)) return "application/pdf";
+  // Database exports leave the odd NUL in what is otherwise text.
+  const named = namedTextType(extension);
+  return named && !hasManyControls(latin1) ? named : UNKNOWN;
 }
 
 function* readLongProlog(headText: string, extension: string): RangeReader {
   const bytes = yield { start: 0, length: LONGEST_PROLOG };
-  return textType(decodeText(bytes) ?? headText, extension, false);
+  return textType(decodeText(bytes) ?? headText, extension, bytes.length < LONGEST_PROLOG);
 }
 
 function isId3Version(byte: number | undefined): boolean {

@@ -4,6 +4,8 @@ import { narrow } from "./names.js";
 // One item before the root element: space, a comment, a processing instruction, a declaration, or the end of a
 // doctype's internal subset, whose declarations count as items of their own. https://www.w3.org/TR/xml/#NT-prolog
 const prologItem = /\s+|<!--.*?-->|<\?.*?\?>|<![a-z](?:"[^"]*"|'[^']*'|[^"'>[])*[>[]|\]\s*>|%[\w.-]+;/isy;
+// What is left when the text is cut inside such an item, or inside the root's name.
+const unfinished = /^(?:<[!?]|[<%]?[\w:.-]*$|\]\s*$)/;
 const startTag = /^<(?:[\w.-]+:)?([a-z_\x80-\uffff][\w.\x80-\uffff-]*)[\s/>]/i;
 
 // Pages may leave out <html>. After https://mimesniff.spec.whatwg.org/#identifying-a-resource-with-an-unknown-mime-type
@@ -18,11 +20,19 @@ function afterProlog(text: string): string {
 
 /** Whether the text stops before a root element could show itself. */
 export function endsInProlog(text: string): boolean {
-  return /^(?:<[!?]|<?[\w:.-]*$|[\]%][\w\s.-]{0,64}$)/.test(afterProlog(text)) && /^\s*(?:<|$)/.test(text);
+  return /^\s*(?:<|$)/.test(text) && unfinished.test(afterProlog(text));
 }
 
-/** SVG, HTML or XML, by root element. `named` is the plain text format that the file's name stands for, if any. */
-export function markupType(text: string, extension: string, named: string | undefined): string | undefined {
+interface Clues {
+  extension: string;
+  /** The text format without markup that the extension stands for, if any. */
+  named: string | undefined;
+  /** Whether the text is the whole file. */
+  whole: boolean;
+}
+
+/** SVG, HTML or XML, by root element. */
+export function markupType(text: string, { extension, named, whole }: Clues): string | undefined {
   const htmlName = narrow(extension, ["html", "htm", "xhtml"]);
   if (!/^\s*</.test(text)) return htmlName && /<\/?[a-z!]/i.test(text) ? htmlName : undefined;
 
@@ -32,8 +42,9 @@ export function markupType(text: string, extension: string, named: string | unde
   if (root === "svg") return "image/svg+xml";
   if (root === "html" || /<!doctype\s+html/i.test(prolog)) return htmlName ?? "text/html";
 
-  const byName = root === undefined && endsInProlog(text) ? (htmlName ?? narrow(extension, ["svg"])) : undefined;
-  if (byName) return byName;
+  // The root lies beyond what was kept, so the bytes allow any markup.
+  const markupName = htmlName ?? narrow(extension, ["svg"]);
+  if (markupName && !whole && endsInProlog(text)) return markupName;
   if (/^\s*<\?xml\s/.test(text)) return "application/xml";
   // Markdown often opens with a comment or a <p>, and a chat log with <nick>.
   if (named) return undefined;

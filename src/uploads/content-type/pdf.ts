@@ -10,6 +10,8 @@ export function isPdf(text: string, extension: string): boolean {
 
   const comesFirst = text.slice(0, at).replaceAll("\0", "").trim() === "";
   if (comesFirst && (extension === "pdf" || /^.{8} *(?:[\r\n%]|$)/.test(rest))) return true;
+  // Most writers add a comment of four high bytes, to mark the file as binary (ISO 32000-1, 7.5.2).
+  if (/^.{8}\s+% ?[\x80-\xff]{4}/.test(rest)) return true;
   // The header is itself a comment, and after the comments comes an object, such as "1 0 obj".
   return /^\s*\d+\s+\d+\s+obj/.test(rest.replace(/%[^\r\n]*/g, ""));
 }

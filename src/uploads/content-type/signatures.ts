@@ -34,19 +34,21 @@ export async function signatureType(head: Buffer, extension: string): Promise<st
   if (type === undefined || confirmations[type]?.(head, extension) === false) return undefined;
   if (type === "application/ogg") return narrow(extension, ["oga", "ogv"]) ?? type;
   if (type === "application/vnd.ms-asf") return narrow(extension, ["wma", "wmv"]) ?? type;
-  if (type === "video/webm" || type === "video/matroska") return hasOnlyAudio(head) ? `audio${type.slice(5)}` : type;
-  return type;
+  const isMatroska = type === "video/webm" || type === "video/matroska";
+  return isMatroska && hasOnlyAudio(head, extension) ? type.replace("video", "audio") : type;
 }
 
+/** Every frame of MPEG audio starts alike, and a head has room for three. */
 function repeatsFrameHeader(head: Buffer): boolean {
-  return head.includes(head.subarray(0, 2), 4);
+  const sync = head.subarray(0, 2);
+  const second = head.indexOf(sync, 4);
+  return second >= 0 && head.includes(sync, second + 4);
 }
 
 /** A browser's voice recording is WebM without a video track. https://www.matroska.org/technical/codec_specs.html */
-function hasOnlyAudio(head: Buffer): boolean {
-  const text = head.toString("latin1");
-  // Element 0x86 is a track's codec; the first cluster shows that every track has been seen.
-  const firstCluster = text.indexOf("\x1fC\xb6u");
-  const tracks = text.slice(0, firstCluster < 0 ? undefined : firstCluster);
-  return /\x86[\x81-\xbf]A_/.test(tracks) && !/\x86[\x81-\xbf]V_/.test(tracks);
+function hasOnlyAudio(head: Buffer, extension: string): boolean {
+  // Every track is declared before the first cluster, with its codec in element 0x86.
+  const [tracks = "", cluster] = head.toString("latin1").split("\x1fC\xb6u", 2);
+  if (/\x86[\x81-\xbf]V_/.test(tracks)) return false;
+  return cluster === undefined ? extension === "weba" || extension === "mka" : /\x86[\x81-\xbf]A_/.test(tracks);
 }

@@ -17,20 +17,25 @@ const signatures: readonly (readonly [RegExp, string])[] = [
   [/^-----BEGIN PGP MESSAGE-----/, "application/pgp-encrypted"],
 ];
 
+/** The free-form text format that an extension stands for, if any. */
+export function namedTextType(extension: string): string | undefined {
+  return baseTypeOfExtension.get(extension) === "text/plain" ? "text/plain" : narrow(extension, freeForm);
+}
+
 /** The type of a text file, from its start. `whole` says that there is no more of it. */
 export function textType(text: string, extension: string, whole: boolean): string {
-  const isPlainName = baseTypeOfExtension.get(extension) === "text/plain";
-  const named = isPlainName ? "text/plain" : narrow(extension, freeForm);
+  const named = namedTextType(extension);
   if (text === "") return named ?? UNKNOWN;
 
-  const declared = markupType(text, extension, named) ?? signatures.find(([pattern]) => pattern.test(text))?.[1];
+  // In markup or JSON, or under the name of a text format, a PDF header further in is a quotation.
+  const mayBePdf = extension === "pdf" || text.startsWith("%PDF-") || !(named || /^\s*[<[{]/.test(text));
+  if (mayBePdf && isPdf(text, extension)) return "application/pdf";
+
+  const declared =
+    markupType(text, { extension, named, whole }) ?? signatures.find(([pattern]) => pattern.test(text))?.[1];
   if (declared) return declared;
-  // Under a text name, a header further in is a quotation.
-  if ((!named || text.startsWith("%PDF-")) && isPdf(text, extension)) return "application/pdf";
   if (named) return named;
 
-  // A lone number or string is JSON too, but only a name makes that the likelier reading.
   const jsonName = narrow(extension, ["json", "geojson"]);
-  if ((jsonName || /^\s*[[{]/.test(text)) && isJson(text, whole)) return jsonName ?? "application/json";
-  return "text/plain";
+  return isJson(text, whole, jsonName !== undefined) ? (jsonName ?? "application/json") : "text/plain";
 }

@@ -1,0 +1,88 @@
+import { createHash } from "node:crypto";
+import { crc32, deflateRawSync } from "node:zlib";
+import { TypeDetector } from "../../src/uploads/content-type/detector.js";
+
+export const DOCX = "application/vnd.openxmlformats-officedocument.wordprocessingml.document";
+export const XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
+export const PPTX = "application/vnd.openxmlformats-officedocument.presentationml.presentation";
+export const ODT = "application/vnd.oasis.opendocument.text";
+export const UNKNOWN = "application/octet-stream";
+
+type Bytes = string | Uint8Array;
+
+export function detect(content: Bytes, filename = "blob") {
+  const detector = new TypeDetector(filename);
+  detector.push(bytes(content));
+  return detector.finish();
+}
+
+/** Joins its arguments, taking each character of a string as one byte. */
+export const bytes = (...parts: Bytes[]) =>
+  Buffer.concat(parts.map((part) => (typeof part === "string" ? Buffer.from(part, "latin1") : part)));
+
+export const zeros = (size: number) => Buffer.alloc(size);
+
+/** Random-looking, and the same on every run. */
+export const noise = (size: number, seed = 0) =>
+  createHash("shake256", { outputLength: size }).update(String(seed)).digest();
+
+export function le(size: number, ...values: number[]) {
+  const buffer = zeros(size * values.length);
+  for (const [index, value] of values.entries()) buffer.writeUIntLE(value, index * size, size);
+  return buffer;
+}
+
+export const box = (name: string, ...content: Bytes[]) =>
+  bytes(le(4, bytes(...content).length + 8).reverse(), name, ...content);
+export const ftyp = (major: string, ...others: string[]) => box("ftyp", major, zeros(4), ...others);
+export const moov = (...kinds: string[]) =>
+  box("moov", ...kinds.map((kind) => box("trak", box("mdia", box("hdlr", zeros(8), kind, zeros(13))))));
+
+export const mp3Frames = bytes(...Array(12).fill(bytes("\xff\xfb\x90\0", zeros(413))));
+export const id3 = (size: number) =>
+  bytes("ID3\x03\0\0", Buffer.from([21, 14, 7, 0].map((shift) => (size >> shift) & 0x7f)), noise(size));
+
+export function zip(entries: [string, Bytes][], { deflate = false, descriptors = false, zip64 = false } = {}) {
+  const locals: Buffer[] = [];
+  const records: Buffer[] = [];
+  let offset = 0;
+  for (const [name, content] of entries) {
+    const plain = bytes(content);
+    const data = deflate ? deflateRawSync(plain) : plain;
+    const sizes = le(4, crc32(plain), data.length, plain.length);
+    const flags = le(2, 20, descriptors ? 8 : 0, deflate ? 8 : 0, 0, 33);
+    const header = bytes("PK\x03\x04", flags, descriptors ? zeros(12) : sizes, le(2, name.length, 0), name);
+    const local = bytes(header, data, descriptors ? bytes("PK\x07\x08", sizes) : "");
+    records.push(bytes("PK\x01\x02", le(2, 20), flags, sizes, le(2, name.length), zeros(12), le(4, offset), name));
+    locals.push(local);
+    offset += local.length;
+  }
+  const directory = Buffer.concat(records);
+  const count = entries.length;
+  const end64 = bytes("PK\x06\x06", le(4, 44, 0, 0, 0, 0, count, 0, count, 0, directory.length, 0, offset, 0));
+  const locator = bytes("PK\x06\x07", le(4, 0, offset + directory.length, 0, 1));
+  const end = bytes("PK\x05\x06", le(2, 0, 0, count, count), le(4, directory.length, offset), zeros(2));
+  return bytes(...locals, directory, zip64 ? bytes(end64, locator) : "", end);
+}
+
+export const NONE = 0xffffffff;
+
+/** The header and directory of a compound file. Entries count from 1; each is the left sibling of the one before. */
+export function compoundFile(
+  streams: { name: string; left?: number; child?: number }[],
+  { sector = 1, sectorShift = 9, classId = 0 } = {},
+) {
+  const entry = (name: string, kind: number, left: number, child: number, id: number) => {
+    const links = bytes(le(2, name.length * 2 + 2), le(1, kind, 1), le(4, left, NONE, child, id));
+    return bytes(Buffer.from(name.padEnd(32, "\0"), "utf16le"), links, zeros(44));
+  };
+  const header = bytes("\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", zeros(22), le(2, sectorShift), zeros(16), le(4, sector));
+  return bytes(
+    header,
+    zeros((sector + 1) * 2 ** sectorShift - header.length),
+    entry("Root Entry", 5, NONE, 1, classId),
+    ...streams.map(({ name, left, child }, index) =>
+      entry(name, child ? 1 : 2, left ?? (index + 1 < streams.length ? index + 2 : NONE), child ?? NONE, 0),
+    ),
+  );
+}
