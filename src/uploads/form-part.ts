@@ -1,3 +1,7 @@
+import { ClaimcheckError } from "./errors.js";
+import { quote } from "./text.js";
+import { formatLimit } from "./units.js";
+
 /** One part of a form, as the wire delivers it. Asking for the next part skips what is unread of this one. */
 export interface FormPart {
   /** The form field's name. */
@@ -13,4 +17,24 @@ export interface FormPart {
   readonly body: AsyncIterable<Buffer>;
   /** Decodes this part's content. A `_charset_` field may follow the part, so call this as late as possible. */
   decode(bytes: Buffer): string;
+}
+
+/** Reads a part that is small enough to hold. `onChunk` sees each piece, and may refuse it. */
+export async function readAtMost(
+  part: FormPart,
+  limit: number,
+  onChunk?: (chunk: Buffer, offset: number) => void,
+): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of part.body) {
+    if (size + chunk.length > limit) {
+      const message = `The field ${quote(part.name)} is larger than ${formatLimit(limit)}.`;
+      throw new ClaimcheckError("FIELD_TOO_LARGE", message, { field: part.name, limit });
+    }
+    onChunk?.(chunk, size);
+    size += chunk.length;
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
 }

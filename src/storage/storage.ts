@@ -1,0 +1,57 @@
+import type { Readable } from "node:stream";
+
+/** The bytes. IDs must pass `isUploadId`. Failures are ClaimcheckErrors: UNAVAILABLE or STORAGE_FULL. */
+export interface Storage extends Upkeep {
+  create(id: string): IncomingFile;
+  /** Undefined if there are no such bytes. */
+  read(id: string, range?: ByteRange): Promise<Readable | undefined>;
+  /** Removes what it can, durably, and returns the failures by ID. Bytes that are already gone are no failure. */
+  remove(ids: string[]): Promise<Map<string, Error>>;
+  stat(id: string): Promise<StoredFile | undefined>;
+  /** The ID of every published file. */
+  list(): AsyncIterable<string>;
+}
+
+interface Upkeep {
+  /** How often an incoming file shows a sign of life, in milliseconds, from `create` to `release` or `discard`. */
+  readonly heartbeat: number;
+  /** Removes unpublished files with no sign of life for `idleFor` milliseconds, as a crash leaves them. */
+  clearIncoming(idleFor: number): Promise<{ cleared: number; failures: Error[] }>;
+  /** Infinity where there is no such limit. */
+  freeBytes(): Promise<number>;
+  /** The ID of the catalog that these bytes belong to, if one was ever written. */
+  identity(): Promise<string | undefined>;
+  /** Prepares empty storage and writes the identity, durably, unless there is one. */
+  adopt(identity: string): Promise<void>;
+  /** Throws unless a file could be written now. */
+  check(): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** A file on its way in: write, finish, publish, release; or discard, after any step, failed or not. */
+export interface IncomingFile {
+  /** Takes the chunk, which must not change afterwards. Await a returned promise before the next write. */
+  write(chunk: Buffer): Promise<void> | undefined;
+  /** No more chunks follow. */
+  finish(): Promise<void>;
+  /** Reads a finished file that is not yet published. */
+  read(): Promise<Readable>;
+  /** Puts the file under its ID. The bytes and the name are both durable when this returns. */
+  publish(): Promise<void>;
+  /** Ends the signs of life, and leaves the published file alone. */
+  release(): void;
+  /** Removes every trace, published or not. */
+  discard(): Promise<void>;
+}
+
+/** Both ends are included. */
+export interface ByteRange {
+  start: number;
+  end: number;
+}
+
+export interface StoredFile {
+  size: number;
+  /** Milliseconds since its last sign of life. */
+  idle: number;
+}

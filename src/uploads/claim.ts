@@ -1,0 +1,44 @@
+import type { ClaimMode } from "./claim-rule.js";
+import type { Context } from "./context.js";
+import { checkIds, checkKey, checkOptionalKey, invalidInput } from "./input.js";
+import { toUpload, type Upload } from "./upload.js";
+
+export interface ClaimInput {
+  ids: readonly string[];
+  /** The application's own key, such as "user:42". */
+  record: string;
+  /** "default" unless given. */
+  slot?: string | null | undefined;
+  /** REPLACE deletes what else the slot holds, in the same transaction. "APPEND" unless given. */
+  mode?: ClaimMode | null | undefined;
+  /** Must equal each upload's owner. Absent, it matches only uploads that have none. */
+  owner?: string | null | undefined;
+  /** If given, each upload must have arrived under this policy. */
+  policy?: string | null | undefined;
+  /** If given, each upload must have arrived in this form field. */
+  formField?: string | null | undefined;
+}
+
+export interface ClaimResult {
+  /** In the order of `ids`. */
+  uploads: Upload[];
+  replacedIds: string[];
+}
+
+export async function claimUploads({ catalog, meter }: Context, input: ClaimInput): Promise<ClaimResult> {
+  const ids = checkIds(input.ids);
+  if (ids.length === 0) throw invalidInput("ids", "is empty, and a claim needs at least one upload");
+  const mode = input.mode ?? "APPEND";
+  if (mode !== "APPEND" && mode !== "REPLACE") throw invalidInput("mode", "must be APPEND or REPLACE");
+  const { rows, replacedIds } = await catalog.claim({
+    ids,
+    mode,
+    record: checkKey("record", input.record),
+    slot: checkKey("slot", input.slot ?? "default"),
+    owner: checkOptionalKey("owner", input.owner) ?? null,
+    policy: input.policy ?? undefined,
+    formField: input.formField ?? undefined,
+  });
+  meter.claimed(rows.length);
+  return { uploads: rows.map(toUpload), replacedIds };
+}

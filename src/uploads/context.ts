@@ -1,0 +1,60 @@
+import type { Readable } from "node:stream";
+import type { Catalog } from "../catalog/catalog.js";
+import type { Storage } from "../storage/storage.js";
+import type { ErrorCode } from "./errors.js";
+import type { FreeSpace } from "./free-space.js";
+import type { Policy } from "./policy.js";
+import type { ReceivedFile } from "./upload.js";
+
+/** Milliseconds since the epoch, like Date.now. */
+export type Clock = () => number;
+
+type LogMethod = (fields: Record<string, unknown>, message: string) => void;
+
+/** A pino logger fits. Errors are passed in the field `err`. */
+export interface Logger {
+  debug: LogMethod;
+  info: LogMethod;
+  warn: LogMethod;
+  error: LogMethod;
+}
+
+/** What is counted for /metrics. */
+export interface Meter {
+  uploaded(files: number, bytes: number): void;
+  claimed(uploads: number): void;
+  refused(code: ErrorCode): void;
+  swept(seconds: number, removed: number): void;
+}
+
+export interface InspectedFile extends ReceivedFile {
+  /** Reads the file from its start. The stream is closed when the hook returns. */
+  open(): Promise<Readable>;
+}
+
+/** Refuses a file by returning the reason, or false. */
+// biome-ignore lint/suspicious/noConfusingVoidType: a hook that accepts need not return anything
+export type Inspect = (file: InspectedFile) => string | boolean | void | Promise<string | boolean | void>;
+
+export interface Limits {
+  maxFileSize: number;
+  maxFiles: number;
+  maxPendingBytesPerOwner: number;
+  maxPendingFilesPerOwner: number;
+}
+
+/** Rows and bytes, known to belong together. */
+export interface Store {
+  catalog: Catalog;
+  storage: Storage;
+}
+
+/** Everything the domain works with. */
+export interface Context extends Store {
+  policies: ReadonlyMap<string, Policy>;
+  limits: Limits;
+  freeSpace: FreeSpace;
+  inspect: Inspect | undefined;
+  log: Logger;
+  meter: Meter;
+}

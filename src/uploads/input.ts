@@ -1,0 +1,36 @@
+import { ClaimcheckError } from "./errors.js";
+
+export const maxIdsPerCall = 1000;
+const maxKeyLength = 255;
+
+export function invalidInput(argument: string, problem: string): ClaimcheckError {
+  return new ClaimcheckError("INVALID_INPUT", `${argument} ${problem}.`, { argument });
+}
+
+/** Checks a record, slot or owner. Keys are compared exactly as given: never trimmed, folded or normalised. */
+export function checkKey(argument: string, key: unknown): string {
+  if (typeof key !== "string" || key === "") throw invalidInput(argument, "must be text that is not empty");
+  if (key.length > maxKeyLength) throw invalidInput(argument, `is longer than ${maxKeyLength} characters`);
+  // Neither survives a trip through every database.
+  if (/[\0\p{Cs}]/u.test(key)) throw invalidInput(argument, "holds a NUL or half of a surrogate pair");
+  return key;
+}
+
+export function checkOptionalKey(argument: string, key: unknown): string | undefined {
+  return key === undefined || key === null ? undefined : checkKey(argument, key);
+}
+
+/** Returns the IDs in order, each once. */
+export function checkIds(ids: unknown): string[] {
+  if (!Array.isArray(ids) || ids.some((id) => typeof id !== "string"))
+    throw invalidInput("ids", "must be a list of IDs");
+  if (ids.length > maxIdsPerCall) {
+    throw invalidInput("ids", `holds ${ids.length} IDs, and the limit for one call is ${maxIdsPerCall}`);
+  }
+  return [...new Set<string>(ids)];
+}
+
+export function checkInteger(argument: string, value: number, least: number, most: number): number {
+  if (Number.isInteger(value) && value >= least && value <= most) return value;
+  throw invalidInput(argument, `must be a whole number from ${least} to ${most}`);
+}

@@ -1,0 +1,47 @@
+import { ClaimcheckError } from "./errors.js";
+import { quote } from "./text.js";
+
+/** The most bytes of text and JSON fields that one request may hold. */
+export const maxTextBytes = 256 * 1024;
+
+export interface FieldRule {
+  name: string;
+  kind: "file" | "text" | "json";
+  required: boolean;
+  maxCount: number;
+  maxSize: number;
+  /** Null accepts every type. */
+  accept: string[] | null;
+}
+
+/** A declared form, with its defaults filled in. */
+export interface Policy {
+  name: string;
+  /** Milliseconds. */
+  ttl: number;
+  public: boolean;
+  unknownFields: "ignore" | "reject";
+  /** Null takes any field. */
+  fields: FieldRule[] | null;
+}
+
+export function policyNamed(policies: ReadonlyMap<string, Policy>, name: string): Policy {
+  const policy = policies.get(name);
+  if (!policy)
+    throw new ClaimcheckError("UNKNOWN_POLICY", `There is no policy named ${quote(name)}.`, { policy: name });
+  return policy;
+}
+
+/** `papers[]` and `papers[0]` are values of the field `papers`. */
+export function baseName(formField: string): string {
+  return formField.replace(/\[\d*\]$/, "");
+}
+
+export function isValueOf(declared: string, formField: string): boolean {
+  return formField === declared || baseName(formField) === declared;
+}
+
+export function ruleFor(policy: Policy, formField: string): FieldRule | undefined {
+  const { fields } = policy;
+  return fields?.find(({ name }) => name === formField) ?? fields?.find(({ name }) => isValueOf(name, formField));
+}

@@ -1,0 +1,64 @@
+import { setImmediate as yieldToRequests } from "node:timers/promises";
+import type { Purged, PurgeTarget } from "../catalog/catalog.js";
+import type { Logger, Store } from "./context.js";
+
+const batchSize = 250;
+
+/** An incoming file that has shown no sign of life for this long belongs to a process that died. */
+export const staleAfter = 5 * 60_000;
+
+export interface SweepResult {
+  /** Uploads whose bytes and row are gone. */
+  removed: number;
+  bytes: number;
+  /** Files that would not go. The next sweep tries them again. */
+  failed: number;
+}
+
+export interface SweepOptions {
+  /** Also takes the pending uploads created by this time, expired or not. */
+  createdBy?: number | undefined;
+  /** Hears the running total after each batch, and ends the sweep there by returning false. */
+  onBatch(total: SweepResult): boolean;
+}
+
+type Sweeper = Store & { log: Logger };
+
+/** Mark the row, remove the bytes, remove the row: wherever a sweep is cut off, the next one carries on. */
+export async function sweep(sweeper: Sweeper, { createdBy, onBatch }: SweepOptions): Promise<void> {
+  const total: SweepResult = { removed: 0, bytes: 0, failed: 0 };
+  const carryOn = async (): Promise<boolean> => onBatch(total) && (await yieldToRequests(true));
+
+  while ((await sweeper.catalog.markExpired(batchSize, createdBy)) > 0) {
+    if (!(await carryOn())) return;
+  }
+  for (let after = 0; ; ) {
+    const { rows, failed } = await purge(sweeper, { after, limit: batchSize });
+    const last = rows.at(-1);
+    if (!last) break;
+    after = last.position;
+    total.failed += failed;
+    for (const row of rows.filter(({ removed }) => removed)) {
+      total.removed += 1;
+      total.bytes += row.size;
+    }
+    if (!(await carryOn())) return;
+  }
+  const { cleared, failures } = await sweeper.storage.clearIncoming(staleAfter);
+  if (cleared > 0) sweeper.log.info({ cleared }, "cleared stale incoming files");
+  for (const err of failures) sweeper.log.warn({ err }, "could not clear a stale incoming file");
+  total.failed += failures.length;
+  onBatch(total);
+}
+
+/** Removes the bytes of marked rows, then the rows whose bytes went. */
+export async function purge(sweeper: Sweeper, target: PurgeTarget): Promise<{ rows: Purged[]; failed: number }> {
+  let failed = 0;
+  const rows = await sweeper.catalog.purge(target, async (ids) => {
+    const failures = await sweeper.storage.remove(ids);
+    for (const [id, err] of failures) sweeper.log.warn({ id, err }, "could not remove a file");
+    failed = failures.size;
+    return ids.filter((id) => !failures.has(id));
+  });
+  return { rows, failed };
+}
