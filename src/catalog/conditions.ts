@@ -1,0 +1,96 @@
+import {
+  and,
+  asc,
+  type Column,
+  desc,
+  eq,
+  gt,
+  inArray,
+  lt,
+  lte,
+  or,
+  type Placeholder,
+  type SQL,
+  sql,
+} from "drizzle-orm";
+import { isUploadId } from "../uploads/upload.js";
+import type { DeleteTarget, ListQuery, PurgeTarget } from "./catalog.js";
+import { type Columns, isByClaim, type RowState } from "./rows.js";
+
+// The WHERE clauses that the SQLite and PostgreSQL catalogs share.
+
+type Uploads = Record<keyof Columns | "seq", Column>;
+type Time = number | Placeholder | SQL;
+type Condition = SQL | undefined;
+
+/** The state is spelled out, not bound: a planner uses a partial index only if it can see that the index applies. */
+export function inState(uploads: Uploads, state: RowState): SQL {
+  return sql`${uploads.state} = '${sql.raw(state)}'`;
+}
+
+export function isPending(uploads: Uploads, now: Time): Condition {
+  return and(inState(uploads, "pending"), gt(uploads.expiresAt, now));
+}
+
+export function isExpired(uploads: Uploads, now: Time): Condition {
+  return and(inState(uploads, "pending"), lte(uploads.expiresAt, now));
+}
+
+export function isPendingSince(uploads: Uploads, createdBy: number): Condition {
+  return and(inState(uploads, "pending"), lte(uploads.createdAt, createdBy));
+}
+
+/** Text that is no upload ID never reaches the database, which might not be able to hold it. */
+export function hasId(uploads: Uploads, ids: string[]): SQL {
+  return inArray(uploads.id, ids.filter(isUploadId));
+}
+
+export function inSlot(uploads: Uploads, record: string | undefined, slot: string | undefined): Condition {
+  return and(inState(uploads, "claimed"), equalIfGiven(uploads.record, record), equalIfGiven(uploads.slot, slot));
+}
+
+export function isDeletable(uploads: Uploads, target: DeleteTarget, now: Time): Condition {
+  if ("record" in target) return inSlot(uploads, target.record, target.slot);
+  const claimed = target.pendingOnly ? undefined : inState(uploads, "claimed");
+  return and(hasId(uploads, target.ids), or(isPending(uploads, now), claimed));
+}
+
+export function isPurgeable(uploads: Uploads, target: PurgeTarget): Condition {
+  return and(
+    inState(uploads, "deleting"),
+    "ids" in target ? hasId(uploads, target.ids) : gt(uploads.seq, target.after),
+  );
+}
+
+/** Worded so that no index on the state applies, and the rows are walked in order. */
+export function needsBytes(uploads: Uploads, after: number): Condition {
+  return and(gt(uploads.seq, after), sql`${uploads.state} not in ('deleting', 'buried')`);
+}
+
+/** One state's share of a page. */
+export function listing(
+  uploads: Uploads,
+  query: ListQuery,
+  state: "pending" | "claimed",
+  now: Time,
+): { where: Condition; orderBy: SQL } {
+  const position = isByClaim(query) ? uploads.claimSeq : uploads.seq;
+  const where = and(
+    state === "pending" ? isPending(uploads, now) : inSlot(uploads, query.record, query.slot),
+    equalIfGiven(uploads.owner, query.owner),
+    query.after === undefined ? undefined : (query.newestFirst ? lt : gt)(position, query.after),
+  );
+  return { where, orderBy: (query.newestFirst ? desc : asc)(position) };
+}
+
+/** The columns of a query that returns a Tally. */
+export function tallyOf(bytes: Column, count?: Column): { count: SQL<number>; bytes: SQL<number> } {
+  return {
+    count: (count ? sql`coalesce(sum(${count}), 0)` : sql`count(*)`).mapWith(Number),
+    bytes: sql`coalesce(sum(${bytes}), 0)`.mapWith(Number),
+  };
+}
+
+function equalIfGiven(column: Column, value: string | undefined): Condition {
+  return value === undefined ? undefined : eq(column, value);
+}

@@ -1,0 +1,52 @@
+import { randomBytes, randomUUID } from "node:crypto";
+import type Database from "better-sqlite3";
+import { drizzle } from "drizzle-orm/better-sqlite3";
+import type { Clock } from "../../uploads/context.js";
+import { ClaimcheckError } from "../../uploads/errors.js";
+import { migrationsAfter } from "../migrations.js";
+import { Connection } from "./connection.js";
+import { store } from "./schema.js";
+import { SqliteCatalog } from "./sqlite-catalog.js";
+
+/** Opens the catalog at `path` and migrates it. Without `create`, resolves to undefined if the file holds none. */
+export async function openSqliteCatalog(
+  path: string,
+  clock: Clock,
+  create: boolean,
+): Promise<SqliteCatalog | undefined> {
+  const connection = new Connection(path, { fileMustExist: !create });
+  const { sqlite } = connection;
+  try {
+    const applied = await connection.read(() => sqlite.transaction(() => formatOf(sqlite))());
+    if (applied === 0 && !create) {
+      await connection.close();
+      return undefined;
+    }
+    const upToDate = migrationsAfter("sqlite", applied).statements.length === 0;
+    // fullfsync is for macOS, where a plain fsync stops at the drive's cache.
+    await connection.read(() => sqlite.exec("pragma journal_mode = wal; pragma fullfsync = on"));
+    if (!upToDate) await connection.write(() => migrate(sqlite));
+    return await connection.read(() => new SqliteCatalog(connection, clock));
+  } catch (error) {
+    await connection.close();
+    throw error;
+  }
+}
+
+function formatOf(sqlite: Database.Database): number {
+  const format = sqlite.pragma("user_version", { simple: true }) as number;
+  const tables = sqlite.prepare("select name from sqlite_master where type = 'table'").pluck().all();
+  if (format === 0 ? tables.length === 0 : tables.includes("store")) return format;
+  throw new ClaimcheckError("UNAVAILABLE", "The catalog's file is a database of some other program.");
+}
+
+/** Reads the format again, under the write lock: another process may have just migrated. */
+function migrate(sqlite: Database.Database): void {
+  const applied = formatOf(sqlite);
+  const { statements, format } = migrationsAfter("sqlite", applied);
+  for (const statement of statements) sqlite.exec(statement);
+  sqlite.pragma(`user_version = ${format}`);
+  if (applied > 0) return;
+  const secret = randomBytes(32).toString("base64url");
+  drizzle(sqlite).insert(store).values({ id: randomUUID(), secret, paired: false, lastClaimSeq: 0, probes: 0 }).run();
+}

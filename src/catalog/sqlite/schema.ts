@@ -1,0 +1,89 @@
+import { sql } from "drizzle-orm";
+import { index, integer, sqliteTable, text } from "drizzle-orm/sqlite-core";
+import type { RowState } from "../rows.js";
+
+// Times are milliseconds since the epoch.
+
+export const uploads = sqliteTable(
+  "uploads",
+  {
+    seq: integer("seq").primaryKey({ autoIncrement: true }),
+    id: text("id").notNull().unique(),
+    state: text("state").$type<RowState>().notNull(),
+    size: integer("size").notNull(),
+    createdAt: integer("created_at").notNull(),
+    expiresAt: integer("expires_at"),
+    claimedAt: integer("claimed_at"),
+    claimSeq: integer("claim_seq"),
+    record: text("record"),
+    slot: text("slot"),
+    owner: text("owner"),
+    quotaKey: text("quota_key"),
+    policy: text("policy").notNull(),
+    formField: text("form_field").notNull(),
+    filename: text("filename").notNull(),
+    contentType: text("content_type").notNull(),
+    sha256: text("sha256").notNull(),
+    /** JSON. Last, because it can be long and SQLite reads a row from the front. */
+    fields: text("fields").notNull(),
+  },
+  (table) => [
+    // Not one index on the state: the planner would think it selective, and prefer it to far better ones.
+    index("uploads_pending").on(table.seq).where(sql`state = 'pending'`),
+    index("uploads_claimed").on(table.seq).where(sql`state = 'claimed'`),
+    index("uploads_deleting").on(table.seq).where(sql`state = 'deleting'`),
+    index("uploads_by_owner").on(table.owner, table.state, table.seq).where(sql`owner is not null`),
+    index("uploads_by_expiry").on(table.expiresAt, table.size).where(sql`state = 'pending'`),
+    index("uploads_by_quota")
+      .on(table.quotaKey, table.expiresAt, table.size)
+      .where(sql`state = 'pending' and quota_key is not null`),
+    index("uploads_by_record_slot").on(table.record, table.slot, table.claimSeq).where(sql`state = 'claimed'`),
+    index("uploads_by_record").on(table.record, table.claimSeq).where(sql`state = 'claimed'`),
+    index("uploads_by_slot").on(table.slot, table.claimSeq).where(sql`state = 'claimed'`),
+  ],
+);
+
+/** Kept up to date by triggers on `uploads`, so that totals cost the same at any size. */
+export const totals = sqliteTable("totals", {
+  state: text("state").$type<RowState>().primaryKey(),
+  count: integer("count").notNull(),
+  bytes: integer("bytes").notNull(),
+});
+
+export const reservations = sqliteTable(
+  "reservations",
+  {
+    id: text("id").primaryKey(),
+    quotaKey: text("quota_key").notNull(),
+    count: integer("count").notNull(),
+    bytes: integer("bytes").notNull(),
+    expiresAt: integer("expires_at").notNull(),
+  },
+  (table) => [index("reservations_by_quota").on(table.quotaKey)],
+);
+
+export const janitorRuns = sqliteTable("janitor_runs", {
+  seq: integer("seq").primaryKey(),
+  startedAt: integer("started_at", { mode: "timestamp_ms" }).notNull(),
+  finishedAt: integer("finished_at", { mode: "timestamp_ms" }).notNull(),
+  removed: integer("removed").notNull(),
+  bytes: integer("bytes").notNull(),
+  failed: integer("failed").notNull(),
+  error: text("error"),
+});
+
+/** While a backup holds a row here, no bytes are removed. */
+export const holds = sqliteTable("holds", {
+  id: text("id").primaryKey(),
+  expiresAt: integer("expires_at").notNull(),
+});
+
+/** Exactly one row. */
+export const store = sqliteTable("store", {
+  id: text("id").primaryKey(),
+  secret: text("secret").notNull(),
+  paired: integer("paired", { mode: "boolean" }).notNull(),
+  lastClaimSeq: integer("last_claim_seq").notNull(),
+  /** Health checks count this up, to prove that the database takes writes. */
+  probes: integer("probes").notNull(),
+});

@@ -1,0 +1,44 @@
+import { randomUUID } from "node:crypto";
+import Database from "better-sqlite3";
+import { eq } from "drizzle-orm";
+import { drizzle } from "drizzle-orm/better-sqlite3";
+import { holds, reservations } from "./schema.js";
+import type { SqliteCatalog } from "./sqlite-catalog.js";
+
+const holdLease = 60_000;
+
+/** Keeps every process from removing bytes while `work` runs. The hold lapses by itself if this process dies. */
+export async function holdingSweeps<Result>(catalog: SqliteCatalog, work: () => Promise<Result>): Promise<Result> {
+  const { connection } = catalog;
+  const db = drizzle(connection.sqlite);
+  const id = randomUUID();
+  const renew = async (): Promise<unknown> => {
+    const expiresAt = (await catalog.now()) + holdLease;
+    const upsert = db
+      .insert(holds)
+      .values({ id, expiresAt })
+      .onConflictDoUpdate({ target: holds.id, set: { expiresAt } });
+    return connection.write(() => upsert.run());
+  };
+  await renew();
+  // If the hold is lost and bytes go, the copy of those bytes fails, so nothing passes unnoticed.
+  const renewal = setInterval(() => renew().catch(() => {}), holdLease / 4);
+  try {
+    return await work();
+  } finally {
+    clearInterval(renewal);
+    await connection.write(() => db.delete(holds).where(eq(holds.id, id)).run());
+  }
+}
+
+/** Writes the catalog as it is at one instant to a new file, without blocking other processes' writes. */
+export async function writeSnapshot({ connection }: SqliteCatalog, path: string): Promise<void> {
+  await connection.read(() => connection.sqlite.prepare("vacuum into ?").run(path));
+  const copy = new Database(path);
+  try {
+    // These belong to the processes at the source.
+    for (const table of [holds, reservations]) drizzle(copy).delete(table).run();
+  } finally {
+    copy.close();
+  }
+}

@@ -1,0 +1,32 @@
+import { join } from "node:path";
+import { isUploadId } from "../../uploads/upload.js";
+
+/** Every path in disk storage is built here, and from nothing that a client chose. */
+export class Layout {
+  readonly identity: string;
+  readonly incoming: string;
+  readonly files: string;
+
+  constructor(readonly root: string) {
+    this.identity = join(root, "identity");
+    this.incoming = join(root, "incoming");
+    this.files = join(root, "files");
+  }
+
+  incomingFile(id: string): string {
+    return `${this.incoming}/${checked(id)}`;
+  }
+
+  folder(id: string): string {
+    return `${this.files}/${checked(id).slice(0, 2)}`;
+  }
+
+  file(id: string): string {
+    return `${this.folder(id)}/${id}`;
+  }
+}
+
+function checked(id: string): string {
+  if (!isUploadId(id)) throw new TypeError("Storage was given text that is not an upload ID.");
+  return id;
+}
