@@ -1,0 +1,55 @@
+/** Bytes, or text such as "8MB" (8,000,000) or "8MiB" (8,388,608). */
+export type Size = number | string;
+
+/** Text such as "90s" or "24h". */
+export type Duration = string;
+
+export interface FieldOptions {
+  kind: "file" | "text" | "json";
+  required?: boolean;
+  maxCount?: number;
+  maxSize?: Size;
+  /** Media types, families such as "image/*", or extensions. Checked against the detected type. */
+  accept?: readonly string[];
+}
+
+export interface PolicyOptions {
+  ttl?: Duration;
+  /** Lets anyone upload under this policy. */
+  public?: boolean;
+  unknownFields?: "ignore" | "reject";
+  /** Without it, the policy takes any field. */
+  fields?: Record<string, FieldOptions>;
+}
+
+export interface S3Options {
+  bucket: string;
+  endpoint?: string;
+  region?: string;
+  prefix?: string;
+  /** True by default when there is an endpoint. */
+  forcePathStyle?: boolean;
+  /** Without these two, the AWS SDK finds credentials in its usual places. */
+  accessKeyId?: string;
+  secretAccessKey?: string;
+}
+
+/** The settings that the library and the configuration file have in common. See docs/configuration.md. */
+export interface SettingsOptions {
+  dataDir?: string | undefined;
+  publicUrl?: string | undefined;
+  ttl?: Duration | undefined;
+  janitorSchedule?: string | undefined;
+  maxFileSize?: Size | undefined;
+  maxRequestSize?: Size | undefined;
+  maxFiles?: number | undefined;
+  idleTimeout?: Duration | undefined;
+  apiKey?: string | readonly string[] | undefined;
+  corsOrigins?: readonly string[] | undefined;
+  maxPendingBytesPerOwner?: Size | undefined;
+  maxPendingFilesPerOwner?: number | undefined;
+  minFreeDisk?: Size | undefined;
+  databaseUrl?: string | undefined;
+  s3?: S3Options | undefined;
+  policies?: Record<string, PolicyOptions> | undefined;
+}

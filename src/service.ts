@@ -1,0 +1,57 @@
+import { Credentials } from "./access/credentials.js";
+import { Grants } from "./access/grants.js";
+import type { Authenticate, Gate } from "./access/identify.js";
+import { Origins } from "./access/origins.js";
+import type { Settings } from "./config/settings.js";
+import { Janitor } from "./jobs/janitor.js";
+import { createHealthCheck, type Health } from "./observe/health.js";
+import { createMetrics, type Metrics } from "./observe/metrics.js";
+import { closeStore, openStore } from "./store/open.js";
+import type { Clock, Context, Inspect, Logger } from "./uploads/context.js";
+import { FreeSpace } from "./uploads/free-space.js";
+
+export interface Hooks {
+  log: Logger;
+  clock?: Clock | undefined;
+  authenticate?: Authenticate | undefined;
+  inspect?: Inspect | undefined;
+}
+
+/** The wired parts that the routes, the CLI and the library all stand on. */
+export interface Service extends Context {
+  settings: Settings;
+  gate: Gate;
+  grants: Grants;
+  janitor: Janitor;
+  meter: Metrics;
+  health(): Promise<Health>;
+  close(): Promise<void>;
+}
+
+/** The one function that wires the parts. With neither an apiKey nor `authenticate`, the service is in open mode. */
+export async function createService(
+  settings: Settings,
+  { log, clock = Date.now, authenticate, inspect }: Hooks,
+): Promise<Service> {
+  const open = settings.apiKey.length === 0 && !authenticate;
+  const origins = new Origins(settings.corsOrigins, open);
+  const store = await openStore(settings, { create: true, clock });
+  const credentials = new Credentials(settings.apiKey, (await store.catalog.identity()).secret, clock);
+  const meter = createMetrics(store.catalog);
+  const freeSpace = new FreeSpace(store.storage, settings.minFreeDisk);
+  const context: Context = { ...store, policies: settings.policies, limits: settings, freeSpace, inspect, log, meter };
+  const janitor = new Janitor(context, settings.janitorSchedule, clock);
+  return {
+    ...context,
+    settings,
+    meter,
+    janitor,
+    gate: { credentials, origins, open, authenticate },
+    grants: new Grants(credentials, settings.policies),
+    health: createHealthCheck(context, janitor),
+    async close() {
+      await janitor.stop();
+      await closeStore(store);
+    },
+  };
+}

@@ -1,0 +1,101 @@
+import { existsSync } from "node:fs";
+import { join, resolve } from "node:path";
+import type { Catalog } from "../catalog/catalog.js";
+import type { Settings } from "../config/settings.js";
+import { DiskStorage } from "../storage/disk/disk-storage.js";
+import { createFolder } from "../storage/disk/folders.js";
+import type { Storage } from "../storage/storage.js";
+import type { Clock, Store } from "../uploads/context.js";
+import { ClaimcheckError } from "../uploads/errors.js";
+
+export type StoreLocation = Pick<Settings, "dataDir" | "databaseUrl" | "s3">;
+
+export function catalogPathIn(dataDir: string): string {
+  return join(dataDir, "catalog.sqlite");
+}
+
+export function storagePathIn(dataDir: string): string {
+  return join(dataDir, "storage");
+}
+
+/**
+ * Opens a catalog and the storage that belongs to it, or refuses. With `create`, makes a new store where there is
+ * neither; it never makes one half to go with an existing other half.
+ */
+export async function openStore(
+  location: StoreLocation,
+  { create, clock }: { create: boolean; clock: Clock },
+): Promise<Store> {
+  const storage = await openStorage(location);
+  let catalog: Catalog | undefined;
+  try {
+    const unused = (await storage.identity()) === undefined && (await isEmpty(storage));
+    catalog = await openCatalog(location, clock, create && unused);
+    if (!catalog && unused) throw refusal(`There is no Claimcheck store in ${describe(location).catalog}.`);
+    if (!catalog) {
+      const { catalog: rows, storage: bytes } = describe(location);
+      throw refusal(`The storage in ${bytes} is in use, but its catalog in ${rows} is missing or empty. ${restore}`);
+    }
+    await pair({ catalog, storage }, location);
+    return { catalog, storage };
+  } catch (error) {
+    await catalog?.close();
+    await storage.close();
+    throw error;
+  }
+}
+
+export async function closeStore({ catalog, storage }: Store): Promise<void> {
+  await catalog.close();
+  await storage.close();
+}
+
+const restore = "Restore it, or correct the setting that points to it.";
+
+/** The catalog is read first: it is marked as paired only after storage has its identity. */
+async function pair({ catalog, storage }: Store, location: StoreLocation): Promise<void> {
+  const { id, paired } = await catalog.identity();
+  const names = describe(location);
+  let found = await storage.identity();
+  if (found === undefined && paired) {
+    throw refusal(
+      `The catalog in ${names.catalog} is in use, but its storage in ${names.storage} is missing. ${restore}`,
+    );
+  }
+  if (found === id || (found === undefined && (await isEmpty(storage)))) await storage.adopt(id);
+  found = await storage.identity();
+  if (found !== id) {
+    throw refusal(`The catalog in ${names.catalog} and the storage in ${names.storage} belong to different stores.`);
+  }
+  if (!paired) await catalog.markPaired();
+}
+
+async function isEmpty(storage: Storage): Promise<boolean> {
+  for await (const _ of storage.list()) return false;
+  return true;
+}
+
+// Each driver is loaded only if it is configured.
+
+async function openStorage({ dataDir }: StoreLocation): Promise<Storage> {
+  return new DiskStorage(storagePathIn(resolve(dataDir)));
+}
+
+async function openCatalog({ dataDir }: StoreLocation, clock: Clock, create: boolean): Promise<Catalog | undefined> {
+  const path = catalogPathIn(resolve(dataDir));
+  if (create) await createFolder(dataDir);
+  else if (!existsSync(path)) return undefined;
+  const { openSqliteCatalog } = await import("../catalog/sqlite/open.js");
+  return openSqliteCatalog(path, clock, create);
+}
+
+function describe({ dataDir, databaseUrl, s3 }: StoreLocation): { catalog: string; storage: string } {
+  return {
+    catalog: databaseUrl ? "the database at databaseUrl" : resolve(dataDir),
+    storage: s3 ? `the bucket ${s3.bucket}` : storagePathIn(resolve(dataDir)),
+  };
+}
+
+function refusal(message: string): ClaimcheckError {
+  return new ClaimcheckError("UNAVAILABLE", message);
+}
