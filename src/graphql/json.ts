@@ -1,0 +1,10 @@
+import { ClaimcheckError } from "../uploads/errors.js";
+import { quote } from "../uploads/text.js";
+
+export function parseJson(what: string, text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw new ClaimcheckError("INVALID_INPUT", `${what} is not valid JSON: ${quote((error as Error).message)}.`);
+  }
+}

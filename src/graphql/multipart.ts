@@ -1,0 +1,99 @@
+import { openForm } from "../rest/form-request.js";
+import type { Exchange, Reply } from "../rest/route.js";
+import { discardPending } from "../uploads/delete.js";
+import { ClaimcheckError } from "../uploads/errors.js";
+import { type FormPart, readAtMost } from "../uploads/form-part.js";
+import { type Policy, ruleFor } from "../uploads/policy.js";
+import { stageForm } from "../uploads/stage.js";
+import { quote } from "../uploads/text.js";
+import { assertOperations, type Execute } from "./execute.js";
+import { type Placement, readFileMap } from "./file-map.js";
+import { parseJson } from "./json.js";
+import { limits } from "./limits.js";
+
+// https://github.com/jaydenseric/graphql-multipart-request-spec
+
+/** Any web page can send a multipart form without asking first, but not with one of these. */
+const preflightHeaders = ["apollo-require-preflight", "graphql-require-preflight", "authorization"];
+
+/** Stages the files as any upload is staged, puts their IDs in the variables, and discards what was not claimed. */
+export async function executeMultipart(exchange: Exchange, execute: Execute): Promise<Reply> {
+  const { service, request } = exchange;
+  if (!preflightHeaders.some((name) => request.headers.get(name))) {
+    const names = "Apollo-Require-Preflight, GraphQL-Require-Preflight or Authorization";
+    throw new ClaimcheckError(
+      "INVALID_INPUT",
+      `To rule out a cross-site form, a multipart request needs the header ${names}.`,
+    );
+  }
+  const { terms, parts } = await openForm(exchange);
+  const operations = await readJsonPart(parts, "operations", "first");
+  assertOperations(operations);
+  const placements = readFileMap(await readJsonPart(parts, "map", "second"), operations);
+
+  const arrived: Placement[] = [];
+  const files = mappedFiles(parts, placements, terms.policy, arrived);
+  if (placements.size === 0) {
+    for await (const _ of files);
+    return execute(exchange, operations);
+  }
+  const ids = (await stageForm(service, terms, files)).map(({ id }) => id);
+  try {
+    for (const [index, id] of ids.entries()) arrived[index]?.fill(id);
+    return await execute(exchange, operations);
+  } finally {
+    await discardPending(service, ids).catch((err: unknown) =>
+      service.log.warn({ err }, "unclaimed files are left to expire"),
+    );
+  }
+}
+
+async function readJsonPart(parts: AsyncGenerator<FormPart, void>, name: string, place: string): Promise<unknown> {
+  const { value: part } = await parts.next();
+  if (!part || part.name !== name) {
+    const found = part ? `is ${quote(part.name)}` : "is missing";
+    throw new ClaimcheckError(
+      "INVALID_INPUT",
+      `The ${place} part ${found}. The order is operations, map, then the files.`,
+    );
+  }
+  return parseJson(`The field "${name}"`, part.decode(await readAtMost(part, limits.bodySize)));
+}
+
+/** Clients number their parts, so a file takes its variable's name unless the policy declares its part's name. */
+async function* mappedFiles(
+  parts: AsyncIterable<FormPart>,
+  placements: Map<string, Placement>,
+  policy: Policy,
+  arrived: Placement[],
+): AsyncGenerator<FormPart, void> {
+  const awaited = new Map(placements);
+  for await (const part of parts) {
+    const placement = awaited.get(part.name);
+    if (!placement) {
+      const problem = placements.has(part.name) ? "is sent twice" : "is not in the map";
+      const isText = part.filename === undefined && !["operations", "map"].includes(part.name);
+      const isDeclared = (ruleFor(policy, part.name)?.kind ?? "file") !== "file";
+      if (placements.has(part.name) || !(isText || isDeclared)) throw partError(part.name, problem);
+      yield part;
+      continue;
+    }
+    if (part.filename === undefined)
+      throw partError(part.name, "is in the map, but was sent as text, with no filename");
+    const name = ruleFor(policy, part.name) ? part.name : placement.variable;
+    if (policy.fields && ruleFor(policy, name)?.kind !== "file") {
+      // Skipping it, as a policy may skip a field, would leave a hole in the operation.
+      const message = `The policy ${quote(policy.name)} has no file field named ${quote(name)}.`;
+      throw new ClaimcheckError("UNEXPECTED_FIELD", message, { field: name });
+    }
+    awaited.delete(part.name);
+    arrived.push(placement);
+    const { filename, declaredType, body } = part;
+    yield { name, filename, declaredType, body, decode: (bytes) => part.decode(bytes) };
+  }
+  for (const name of awaited.keys()) throw partError(name, "is in the map, but missing from the request");
+}
+
+function partError(name: string, problem: string): ClaimcheckError {
+  return new ClaimcheckError("INVALID_INPUT", `The part ${quote(name)} ${problem}.`, { field: name });
+}

@@ -1,0 +1,53 @@
+import { Hono } from "hono";
+import { graphqlRoutes } from "../graphql/routes.js";
+import type { Service } from "../service.js";
+import { ClaimcheckError } from "../uploads/errors.js";
+import { contentRoute } from "./content.js";
+import { preflight } from "./cors.js";
+import { dispatch } from "./dispatch.js";
+import { operatorRoutes } from "./operator.js";
+import type { Route } from "./route.js";
+import { uploadRoutes } from "./uploads.js";
+
+export function allRoutes(): Route[] {
+  return [...uploadRoutes, contentRoute, ...graphqlRoutes(), ...operatorRoutes];
+}
+
+/** There is no middleware: it would also run for the routes of an application that mounts this one at its root. */
+export function createApp(service: Service): Hono {
+  const app = new Hono();
+  const routes = allRoutes();
+  for (const path of new Set(routes.map((route) => route.path))) {
+    const here = routes.filter((route) => route.path === path);
+    for (const route of here) app.on(route.method, path, (c) => dispatch(service, route, c));
+    const others = otherMethods(path, here);
+    app.all(path, (c) => dispatch(service, others, c));
+  }
+  app.notFound((c) => dispatch(service, noSuchRoute, c));
+  return app;
+}
+
+function otherMethods(path: string, routes: Route[]): Route {
+  const allow = routes.flatMap(({ method }) => (method === "GET" ? ["GET", "HEAD"] : method)).join(", ");
+  return {
+    method: "GET",
+    path,
+    access: "anyone",
+    handle({ service, request }) {
+      if (request.method === "OPTIONS") return preflight(service.gate.origins, request.headers, allow);
+      throw new ClaimcheckError("METHOD_NOT_ALLOWED", `This route takes ${allow}, not ${request.method}.`, { allow });
+    },
+  };
+}
+
+const noSuchRoute: Route = {
+  method: "GET",
+  path: "*",
+  access: "anyone",
+  handle() {
+    throw new ClaimcheckError(
+      "NOT_FOUND",
+      "There is no such route. Files go to POST /uploads, and GraphQL to /graphql.",
+    );
+  },
+};

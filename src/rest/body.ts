@@ -1,0 +1,130 @@
+import type { IncomingMessage } from "node:http";
+import { Readable } from "node:stream";
+import type { ReadableStream } from "node:stream/web";
+import { ClaimcheckError } from "../uploads/errors.js";
+import { formatDuration, formatLimit } from "../uploads/units.js";
+
+/** Averaged over idleTimeout, a client that sends less than this is trickling. */
+const minBytesPerSecond = 128;
+
+/** After a refusal, what is still read and dropped so that the client gets to read the answer. */
+const drainLimits = { bytes: 1024 ** 3, total: 30_000, idle: 5000 };
+
+/** Where a server that holds back "100 Continue" leaves the function that sends it. */
+export const sendContinue = Symbol("sendContinue");
+
+export type NodeRequest = IncomingMessage & { [sendContinue]?: () => void; originalUrl?: string };
+
+/** A request's body, counted and timed as it streams. Nothing is read until it is asked for. */
+export class RequestBody {
+  readonly declaredLength: number | undefined;
+  private stream: Readable | undefined;
+  private wake: (() => void) | undefined;
+
+  constructor(
+    private readonly request: Request,
+    private readonly incoming: NodeRequest | undefined,
+    private readonly idleTimeout: number,
+  ) {
+    const length = request.headers.get("content-length");
+    this.declaredLength = length !== null && /^\d+$/.test(length) ? Number(length) : undefined;
+  }
+
+  /** Whether the client may still be sending. */
+  get unfinished(): boolean {
+    if (!this.incoming || this.incoming.complete || this.incoming.destroyed) return false;
+    return (this.declaredLength ?? 0) > 0 || this.request.headers.has("transfer-encoding");
+  }
+
+  /** Throws at once if the headers already decide against the body. */
+  chunks(limit: number, limitName: string): AsyncGenerator<Buffer, void> {
+    const tooLarge = (): ClaimcheckError =>
+      new ClaimcheckError("REQUEST_TOO_LARGE", `The request is larger than ${formatLimit(limit)} (${limitName}).`, {
+        limit,
+      });
+    if ((this.declaredLength ?? 0) > limit) throw tooLarge();
+    if (!/^(identity)?$/i.test(this.request.headers.get("content-encoding") ?? "")) {
+      throw new ClaimcheckError("INVALID_INPUT", "The request has a Content-Encoding. Send its body uncompressed.");
+    }
+    return this.read(limit, tooLarge);
+  }
+
+  /** The whole body, for the few that are small enough to hold. */
+  async bytes(limit: number, limitName: string): Promise<Buffer> {
+    const chunks: Buffer[] = [];
+    for await (const chunk of this.chunks(limit, limitName)) chunks.push(chunk);
+    return Buffer.concat(chunks);
+  }
+
+  /** Reads and drops the rest, within bounds. */
+  async drain(): Promise<void> {
+    const deadline = performance.now() + drainLimits.total;
+    try {
+      const stream = this.open();
+      for (let bytes = 0; bytes <= drainLimits.bytes && !stream.readableEnded && !stream.destroyed; ) {
+        const chunk: Buffer | null = stream.read();
+        if (chunk) bytes += chunk.length;
+        else if (!(await this.change(Math.min(drainLimits.idle, deadline - performance.now())))) return;
+      }
+    } catch {
+      // A body that cannot be read needs no draining.
+    }
+  }
+
+  private async *read(limit: number, tooLarge: () => Error): AsyncGenerator<Buffer, void> {
+    this.incoming?.[sendContinue]?.();
+    const stream = this.open();
+    const expected = Math.max(1, (minBytesPerSecond * this.idleTimeout) / 1000);
+    // Only time spent waiting for the client counts: a slow disk is not the client's fault.
+    let waited = 0;
+    let progress = 0;
+    for (let total = 0; ; ) {
+      const chunk: Buffer | null = stream.destroyed ? null : stream.read();
+      if (chunk) {
+        total += chunk.length;
+        if (total > limit) throw tooLarge();
+        progress += chunk.length;
+        if (progress >= expected) waited = progress = 0;
+        yield chunk;
+      } else if (stream.readableEnded) {
+        return;
+      } else if (stream.destroyed) {
+        throw new ClaimcheckError("MALFORMED_MULTIPART", "The connection closed before the request ended.");
+      } else {
+        const since = performance.now();
+        if (!(await this.change(this.idleTimeout - waited))) throw this.timeout(progress);
+        waited += performance.now() - since;
+      }
+    }
+  }
+
+  /** Node's own stream is much faster than the web stream around it, but only usable if nothing else reads it. */
+  private open(): Readable {
+    if (this.stream) return this.stream;
+    const { incoming, request } = this;
+    if (incoming && incoming.readableFlowing === null && !incoming.readableDidRead) this.stream = incoming;
+    else if (request.bodyUsed || (incoming?.readableDidRead && incoming.readableFlowing)) {
+      throw new Error("The request's body was read before it reached Claimcheck. Mount it ahead of any body parser.");
+    } else this.stream = request.body ? Readable.fromWeb(request.body as ReadableStream) : Readable.from([]);
+    for (const event of ["readable", "end", "close", "error"]) this.stream.on(event, () => this.wake?.());
+    return this.stream;
+  }
+
+  /** Resolves to true when the stream has news, or to false after `within` milliseconds. */
+  private change(within: number): Promise<boolean> {
+    return new Promise((resolve) => {
+      // After a long block of the event loop, timers fire before the sockets are read. So the sockets get one turn.
+      const timer = setTimeout(() => setImmediate(resolve, false), within);
+      this.wake = () => {
+        clearTimeout(timer);
+        resolve(within > 0);
+      };
+    });
+  }
+
+  private timeout(progress: number): ClaimcheckError {
+    const rate = progress === 0 ? "nothing" : `less than ${minBytesPerSecond} bytes a second`;
+    const message = `The client sent ${rate} for ${formatDuration(this.idleTimeout)} (idleTimeout).`;
+    return new ClaimcheckError("TIMEOUT", message);
+  }
+}

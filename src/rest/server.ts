@@ -1,0 +1,53 @@
+import { once } from "node:events";
+import { createServer, type ServerResponse } from "node:http";
+import type { AddressInfo } from "node:net";
+import { getRequestListener } from "@hono/node-server";
+import type { Hono } from "hono";
+import { type NodeRequest, sendContinue } from "./body.js";
+
+export interface Listener {
+  url: string;
+  /** Takes no more requests, and gives those in flight `within` milliseconds. Resolves to how many were cut off. */
+  stop(within: number): Promise<number>;
+}
+
+export async function listen(app: Hono, { host, port }: { host: string; port: number }): Promise<Listener> {
+  const respond = getRequestListener(app.fetch, { hostname: "localhost" });
+  const inFlight = new Map<ServerResponse, Promise<unknown>>();
+  let stopping = false;
+  const handle = (incoming: NodeRequest, outgoing: ServerResponse): void => {
+    if (stopping) outgoing.shouldKeepAlive = false;
+    const done = respond(incoming, outgoing).finally(() => inFlight.delete(outgoing));
+    inFlight.set(outgoing, done);
+  };
+
+  // Node's requestTimeout would end every upload at five minutes; RequestBody times out on idleness instead.
+  // Connections are kept longer than the 60 seconds of most proxies, so that the proxy is the one to close them.
+  const server = createServer({ requestTimeout: 0, headersTimeout: 30_000, keepAliveTimeout: 75_000 }, handle);
+  server.on("checkContinue", (incoming: NodeRequest, outgoing) => {
+    incoming[sendContinue] = () => outgoing.writeContinue();
+    handle(incoming, outgoing);
+  });
+  await once(server.listen({ host, port, backlog: 4096 }), "listening");
+  const address = server.address() as AddressInfo;
+
+  return {
+    url: `http://${address.family === "IPv6" ? `[${address.address}]` : address.address}:${address.port}`,
+    async stop(within) {
+      stopping = true;
+      let cutOff = 0;
+      for (const outgoing of inFlight.keys()) outgoing.shouldKeepAlive = false;
+      const idle = setInterval(() => server.closeIdleConnections(), 50);
+      const deadline = setTimeout(() => {
+        cutOff = inFlight.size;
+        server.closeAllConnections();
+      }, within);
+      await new Promise((resolve) => server.close(resolve));
+      clearInterval(idle);
+      clearTimeout(deadline);
+      // Requests that were cut off are still removing their incoming files.
+      await Promise.allSettled(inFlight.values());
+      return cutOff;
+    },
+  };
+}
