@@ -10,6 +10,8 @@ export default defineConfig({
         extends: true,
         test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/{browser,cluster,nginx}/**"] },
       },
+      { extends: true, test: { name: "browser", include: ["test/browser/**/*.test.ts"] } },
+      { extends: true, test: { name: "nginx", include: ["test/nginx/**/*.test.ts"] } },
     ],
   },
 });

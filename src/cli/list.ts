@@ -1,0 +1,62 @@
+import { type Command, InvalidArgumentError } from "commander";
+import { type ListOptions, listUploads, maxPageSize } from "../uploads/find.js";
+import { formatBytes, formatDuration } from "../uploads/units.js";
+import type { Upload, UploadStatus } from "../uploads/upload.js";
+import { examples, type ReportFlags, reportCommand, withStore } from "./command.js";
+import { printJson, printTable } from "./output.js";
+
+export function listCommand(): Command {
+  return reportCommand("list", "List pending and claimed uploads")
+    .option("--status <status>", "only pending, or only claimed", toStatus)
+    .option("--record <key>", "only those claimed for this record")
+    .option("--slot <name>", "only those claimed for this slot")
+    .option("--owner <key>", "only this owner's")
+    .option("--newest-first", "reverse the order")
+    .option("--limit <number>", `how many to show, at most ${maxPageSize}`, toLimit, 50)
+    .option("--after <cursor>", "go on from the page before")
+    .addHelpText("after", examples("list --status pending", "list --record user:42 --json"))
+    .action(list);
+}
+
+function toStatus(text: string): UploadStatus {
+  if (!/^(pending|claimed)$/i.test(text)) throw new InvalidArgumentError("Give pending or claimed.");
+  return text.toUpperCase() as UploadStatus;
+}
+
+function toLimit(text: string): number {
+  if (/^[1-9]\d*$/.test(text) && Number(text) <= maxPageSize) return Number(text);
+  throw new InvalidArgumentError(`Give a whole number from 1 to ${maxPageSize}.`);
+}
+
+function list(flags: ReportFlags & ListOptions & { limit: number }): Promise<void> {
+  return withStore(flags, async (store) => {
+    const { edges, hasNextPage } = await listUploads(store, { ...flags, first: flags.limit });
+    const uploads = edges.map(({ node }) => node);
+    const endCursor = edges.at(-1)?.cursor ?? null;
+    if (flags.json) return printJson({ uploads, hasNextPage, endCursor });
+    if (uploads.length === 0) return console.log("No uploads.");
+    const now = await store.catalog.now();
+    const rows = uploads.map((upload) => toCells(upload, now));
+    printTable(["ID", "STATUS", "SIZE", "AGE", "EXPIRES IN", "RECORD", "SLOT", "NAME"], rows, [
+      "SIZE",
+      "AGE",
+      "EXPIRES IN",
+    ]);
+    if (hasNextPage) console.log(`\nThere are more. Add --after ${endCursor}`);
+  });
+}
+
+function toCells({ id, status, size, createdAt, expiresAt, record, slot, filename }: Upload, now: number): string[] {
+  const seconds = (milliseconds: number): string => formatDuration(Math.max(0, Math.round(milliseconds / 1000)) * 1000);
+  const expiry = expiresAt ? seconds(expiresAt.getTime() - now) : "-";
+  return [
+    id,
+    status.toLowerCase(),
+    formatBytes(size),
+    seconds(now - createdAt.getTime()),
+    expiry,
+    record ?? "-",
+    slot ?? "-",
+    filename,
+  ];
+}

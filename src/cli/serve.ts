@@ -1,0 +1,68 @@
+import type { Command } from "commander";
+import { isLoopback } from "../access/origins.js";
+import { type Flags, loadSettings } from "../config/load.js";
+import { createLogger } from "../observe/log.js";
+import { ClaimcheckError, systemCode } from "../uploads/errors.js";
+import { quote } from "../uploads/text.js";
+import { examples, storeCommand } from "./command.js";
+
+export function serveCommand(): Command {
+  return storeCommand("serve", "Run the server and its janitor")
+    .option("--port <number>", "the port, or 0 for any free one (default: 4000)")
+    .option("--host <address>", "the address; any but loopback needs an apiKey (default: 127.0.0.1)")
+    .addHelpText("after", examples("serve", "serve --data-dir /var/lib/claimcheck --port 8080"))
+    .action(serve);
+}
+
+async function serve(flags: Flags): Promise<void> {
+  const settings = loadSettings(flags, process.env);
+  const open = settings.apiKey.length === 0;
+  if (open && !isLoopback(settings.host)) {
+    throw new ClaimcheckError(
+      "INVALID_INPUT",
+      `Without an apiKey anyone who reaches this server could do anything, so it will not listen on ${quote(settings.host)}.\n` +
+        "Set one (export CLAIMCHECK_API_KEY=$(openssl rand -hex 32)), or use --host 127.0.0.1.",
+    );
+  }
+  // Loaded here, so that the other commands start without them.
+  const { createService } = await import("../service.js");
+  const { createApp } = await import("../rest/app.js");
+  const { listen } = await import("../rest/server.js");
+
+  const log = createLogger(settings.logLevel, process.stdout);
+  const service = await createService(settings, { log });
+  try {
+    const listener = await listen(createApp(service), settings).catch((error: unknown) => {
+      if (systemCode(error) !== "EADDRINUSE") throw error;
+      throw new ClaimcheckError("UNAVAILABLE", `Port ${settings.port} is in use. Choose another with --port.`);
+    });
+    const stopSignal = firstSignal();
+    service.janitor.start();
+    log.info({ url: listener.url }, "listening");
+    if (open) log.warn({}, "open mode: there is no apiKey, so any program on this machine may do anything");
+
+    log.info({ signal: await stopSignal }, "stopping");
+    const [cutOff] = await Promise.all([listener.stop(settings.shutdownTimeout), service.janitor.stop()]);
+    if (cutOff > 0) log.warn({ requests: cutOff }, "cut off the requests that outlasted shutdownTimeout");
+  } finally {
+    await service.close();
+  }
+  log.info({}, "stopped");
+}
+
+/**
+ * A second signal ends the process at once, but not one that comes straight after the first: under npm, Ctrl-C
+ * arrives twice, from the terminal and from npm.
+ */
+function firstSignal(): Promise<NodeJS.Signals> {
+  const signals = ["SIGTERM", "SIGINT"] as const;
+  return new Promise((resolve) => {
+    const heard = (signal: NodeJS.Signals): void => {
+      resolve(signal);
+      setTimeout(() => {
+        for (const each of signals) process.off(each, heard);
+      }, 500).unref();
+    };
+    for (const signal of signals) process.on(signal, heard);
+  });
+}

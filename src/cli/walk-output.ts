@@ -1,0 +1,29 @@
+import type { Finding } from "../store/verify.js";
+import type { Store } from "../uploads/context.js";
+import { printTable } from "./output.js";
+import { Progress } from "./progress.js";
+
+// For the commands that visit every upload.
+
+export async function withRowProgress<Result>(
+  label: string,
+  { catalog }: Store,
+  work: (onProgress: (done: number) => void) => Promise<Result>,
+): Promise<Result> {
+  const { pending, claimed, expired } = await catalog.totals();
+  const progress = new Progress(label);
+  try {
+    return await work((done) => progress.update(done, pending.count + claimed.count + expired.count));
+  } finally {
+    progress.clear();
+  }
+}
+
+export function printFindings(findings: Finding[]): void {
+  if (findings.length === 0) return;
+  printTable(
+    ["ID", "PROBLEM", "DETAIL"],
+    findings.map(({ id, problem, detail }) => [id, problem, detail]),
+  );
+  console.log();
+}
