@@ -1,0 +1,20 @@
+import { manualClock, onDisk, scratch } from "./service.js";
+
+/**
+ * A place for a new store, on the back end that this test run is for. Pass `settings` to startService, or `dataDir`
+ * and `env` to startServer and runCli.
+ */
+export async function newStore() {
+  const dataDir = scratch();
+  const clock = manualClock();
+  return {
+    dataDir,
+    settings: { dataDir },
+    env: {},
+    /** For startService. With it, `advance` moves the time by which the catalog judges expiry. */
+    clock,
+    advance: async (milliseconds) => clock.advance(milliseconds),
+    /** The IDs in storage, sorted: `files` are published, `incoming` are not. */
+    contents: async () => onDisk(dataDir),
+  };
+}
