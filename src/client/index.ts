@@ -1,0 +1,16 @@
+export { createClient } from "./client.js";
+export { ClaimcheckClientError, type ClientErrorCode } from "./errors.js";
+export type {
+  CallOptions,
+  ClaimedUpload,
+  ClaimInput,
+  ClaimResult,
+  Client,
+  ClientOptions,
+  PendingUpload,
+  StreamedFile,
+  UploadForm,
+  UploadOptions,
+  UploadProgress,
+  UploadResult,
+} from "./types.js";

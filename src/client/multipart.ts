@@ -1,0 +1,67 @@
+import { unreadableFile } from "./errors.js";
+import { nameOf } from "./form.js";
+import type { FormEntry, FormFile } from "./types.js";
+
+export interface Multipart {
+  contentType: string;
+  /** Unknown if any file's size is. */
+  length: number | undefined;
+  /** Everything up to `end`. */
+  parts: AsyncGenerator<Uint8Array, void>;
+  /** The closing delimiter. A server that has not seen it stores nothing. */
+  end: Uint8Array;
+}
+
+/** A Blob in memory comes as one chunk, which would take progress from nothing to all in one step. */
+const maxChunk = 256 * 1024;
+
+/** FormData takes only Blobs, and says nothing of how much has been sent. */
+export function encodeMultipart(entries: FormEntry[]): Multipart {
+  const boundary = `claimcheck-${crypto.randomUUID()}`;
+  const encode = (text: string): Uint8Array => new TextEncoder().encode(text);
+  const pieces = entries.flatMap(([name, value]): (Uint8Array | FormFile)[] => {
+    const head = `--${boundary}\r\nContent-Disposition: form-data; name=${quoted(name)}`;
+    if (typeof value === "string") return [encode(`${head}\r\n\r\n${value}\r\n`)];
+    const type = "Content-Type: application/octet-stream";
+    return [encode(`${head}; filename=${quoted(nameOf(value))}\r\n${type}\r\n\r\n`), value, encode("\r\n")];
+  });
+  const end = encode(`--${boundary}--\r\n`);
+  const length = pieces.reduce(
+    (sum, piece) => sum + ("stream" in piece ? (piece.size ?? NaN) : piece.length),
+    end.length,
+  );
+  return {
+    contentType: `multipart/form-data; boundary=${boundary}`,
+    length: Number.isNaN(length) ? undefined : length,
+    parts: chunksOf(pieces),
+    end,
+  };
+}
+
+/** As browsers do: https://html.spec.whatwg.org/multipage/form-control-infrastructure.html#multipart-form-data */
+function quoted(name: string): string {
+  return `"${name.replace(/["\r\n]/g, encodeURIComponent)}"`;
+}
+
+async function* chunksOf(pieces: (Uint8Array | FormFile)[]): AsyncGenerator<Uint8Array, void> {
+  for (const piece of pieces) {
+    if ("stream" in piece) yield* read(piece);
+    else yield piece;
+  }
+}
+
+/** Fails rather than let a file that has grown or shrunk be stored as if it were whole. */
+async function* read(file: FormFile): AsyncGenerator<Uint8Array, void> {
+  let size = 0;
+  try {
+    for await (const chunk of file.stream()) {
+      if (!ArrayBuffer.isView(chunk)) throw new Error("its stream must give bytes, not text.");
+      size += chunk.length;
+      if (size > (file.size ?? size)) throw new Error(`it is longer than its size of ${file.size} bytes.`);
+      for (let at = 0; at < chunk.length; at += maxChunk) yield chunk.subarray(at, at + maxChunk);
+    }
+    if (size < (file.size ?? size)) throw new Error(`it ended after ${size} of its ${file.size} bytes.`);
+  } catch (error) {
+    throw unreadableFile(nameOf(file), error);
+  }
+}
