@@ -1,0 +1,141 @@
+import { createReadStream } from "node:fs";
+import { access, constants, stat } from "node:fs/promises";
+import { basename } from "node:path";
+import { type Command, InvalidArgumentError } from "commander";
+import {
+  ClaimcheckClientError,
+  type ClaimedUpload,
+  type Client,
+  createClient,
+  type PendingUpload,
+  type StreamedFile,
+  type UploadResult,
+} from "../client/index.js";
+import { loadSettings } from "../config/load.js";
+import type { ServerSettings } from "../config/settings.js";
+import { ClaimcheckError, type ErrorCode, systemCode } from "../uploads/errors.js";
+import { checkOptionalKey } from "../uploads/input.js";
+import { quote } from "../uploads/text.js";
+import { formatBytes } from "../uploads/units.js";
+import { configuredCommand, examples, type ReportFlags } from "./command.js";
+import { printJson, printTable, timestamp } from "./output.js";
+import { Progress } from "./progress.js";
+
+type TextField = [name: string, value: string];
+
+interface UploadFlags extends ReportFlags {
+  url?: string;
+  policy?: string;
+  field: string;
+  text?: TextField[];
+  owner?: string;
+  record?: string;
+  slot?: string;
+  replace?: boolean;
+}
+
+export function uploadCommand(): Command {
+  return configuredCommand("upload", "Send files to a running server, and claim them if a record is named")
+    .argument("<file...>", "sent in one request, which stores all of them or none")
+    .option("--url <url>", "the server (default: CLAIMCHECK_URL, or else the configured one)")
+    .option("--policy <name>", "the policy to upload under")
+    .option("--field <name>", "the form field for the files", "file")
+    .option("--text <name=value>", "a text or JSON field to send too; may be repeated", addText)
+    .option("--owner <key>", "whom to upload and claim for")
+    .option("--record <key>", "claim the files for this record")
+    .option("--slot <name>", "the slot to claim them for (default: default)")
+    .option("--replace", "delete what else the slot holds")
+    .option("--json", "print JSON")
+    .addHelpText("after", "\nThe key comes from CLAIMCHECK_API_KEY or the configuration.")
+    .addHelpText("after", examples("upload report.pdf", "upload me.png --record user:42 --slot avatar --replace"))
+    .action((paths: string[], flags: UploadFlags) => upload(paths, flags).catch(rethrow));
+}
+
+function addText(text: string, earlier: TextField[] = []): TextField[] {
+  const at = text.indexOf("=");
+  if (at < 1) throw new InvalidArgumentError("Give NAME=VALUE.");
+  return [...earlier, [text.slice(0, at), text.slice(at + 1)]];
+}
+
+async function upload(paths: string[], flags: UploadFlags): Promise<void> {
+  // Whatever can be refused now is, rather than after gigabytes have been sent.
+  for (const name of ["record", "slot", "owner"] as const) checkOptionalKey(`--${name}`, flags[name]);
+  if (flags.record === undefined && (flags.slot !== undefined || flags.replace)) {
+    throw new ClaimcheckError("INVALID_INPUT", "--slot and --replace are for a claim, so they need --record.");
+  }
+  const settings = loadSettings(flags, process.env);
+  const url = flags.url ?? (process.env.CLAIMCHECK_URL || configuredUrl(settings));
+  const client = createClient({ url, token: settings.apiKey[0] });
+  const files = await Promise.all(paths.map(fileAt));
+
+  const { uploads, fields } = await send(client, files, flags);
+  const { record, slot, owner, replace } = flags;
+  if (record === undefined) return flags.json ? printJson({ uploads, fields }) : printUploads(uploads);
+
+  const ids = uploads.map(({ id }) => id);
+  const claimed = await client
+    .claim({ ids, record, slot, owner, mode: replace ? "REPLACE" : "APPEND" })
+    .catch((error) => rethrow(error, `\nThe files were uploaded, and expire unless claimed: ${ids.join(" ")}`));
+  if (flags.json) return printJson({ ...claimed, fields });
+  printUploads(claimed.uploads);
+  if (claimed.replacedIds.length > 0) console.log(`\nReplaced: ${claimed.replacedIds.join(" ")}`);
+}
+
+async function send(client: Client, files: StreamedFile[], flags: UploadFlags): Promise<UploadResult> {
+  const { field, text = [], policy, owner } = flags;
+  const progress = new Progress("Uploading", formatBytes);
+  try {
+    return await client.upload([...text, ...files.map((file) => [field, file] as const)], {
+      policy,
+      owner,
+      onProgress: ({ sent, total }) => total !== undefined && progress.update(sent, total),
+    });
+  } finally {
+    progress.clear();
+  }
+}
+
+/** Where `claimcheck serve` would be reached with the same settings. */
+function configuredUrl({ publicUrl, host, port }: ServerSettings): string {
+  if (publicUrl && !publicUrl.startsWith("/")) return publicUrl;
+  if (port === 0) throw new ClaimcheckError("INVALID_INPUT", "The configured port is 0, so give --url.");
+  const address = host.replace(/^0\.0\.0\.0$/, "127.0.0.1").replace(/^::$/, "::1");
+  return `http://${address.includes(":") ? `[${address}]` : address}:${port}`;
+}
+
+/** Each file is opened only when its turn comes. A pipe has no size, and is sent until it ends. */
+async function fileAt(path: string): Promise<StreamedFile> {
+  try {
+    const stats = await stat(path);
+    if (stats.isDirectory()) throw new Error("it is a folder");
+    await access(path, constants.R_OK);
+    const size = stats.isFile() ? stats.size : undefined;
+    return { name: basename(path), size, stream: () => createReadStream(path, { highWaterMark: 256 * 1024 }) };
+  } catch (error) {
+    const reason = systemCode(error) === "ENOENT" ? "there is no such file" : (error as Error).message;
+    throw new ClaimcheckError("INVALID_INPUT", `${quote(path)} cannot be read: ${reason}.`);
+  }
+}
+
+function printUploads(uploads: (PendingUpload | ClaimedUpload)[]): void {
+  const rows = uploads.map((upload) => [
+    upload.id,
+    upload.status.toLowerCase(),
+    formatBytes(upload.size),
+    upload.contentType,
+    upload.status === "PENDING" ? timestamp(upload.expiresAt) : "-",
+    upload.filename,
+  ]);
+  printTable(["ID", "STATUS", "SIZE", "TYPE", "EXPIRES", "NAME"], rows, ["SIZE"]);
+}
+
+/** The command line reports only codes from the server's table, so the client's own three are mapped onto it. */
+function rethrow(error: unknown, note = ""): never {
+  if (!(error instanceof ClaimcheckClientError)) throw error;
+  const own: Record<string, ErrorCode> = {
+    NETWORK: "UNAVAILABLE",
+    BAD_RESPONSE: "UNAVAILABLE",
+    UNREADABLE_FILE: "INVALID_INPUT",
+  };
+  throw new ClaimcheckError(own[error.code] ?? (error.code as ErrorCode), error.message + note, error.details);
+}
