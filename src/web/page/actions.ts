@@ -1,0 +1,59 @@
+import type { ClaimInput, UploadOptions } from "../../client/types.js";
+import type { Api, Listed } from "./api.js";
+import { find } from "./dom.js";
+import { announce } from "./notices.js";
+import { showRecipe } from "./recipe-panel.js";
+import * as recipes from "./recipes.js";
+
+/** What the user can do. Each shows its recipe once it has succeeded. */
+export class Actions {
+  constructor(
+    private readonly api: Api,
+    readonly refresh: () => Promise<void>,
+  ) {}
+
+  get server(): recipes.Server {
+    return { base: this.api.base, hasKey: this.api.key !== undefined };
+  }
+
+  async upload(file: File, envelope: recipes.Envelope, options: UploadOptions): Promise<void> {
+    const { policy, field, texts } = envelope;
+    const { uploads } = await this.api.client.upload([...texts, [field, file]], { ...options, policy });
+    await this.done(recipes.uploadRecipe(this.server, envelope, file.name, uploads[0]?.id ?? ""));
+  }
+
+  async claim(upload: Listed): Promise<void> {
+    if (!find<HTMLFormElement>("#claim-form").reportValidity()) return;
+    const input: ClaimInput = {
+      ids: [upload.id],
+      record: find<HTMLInputElement>("#record").value,
+      slot: find<HTMLInputElement>("#slot").value,
+      mode: find<HTMLInputElement>("#replace").checked ? "REPLACE" : "APPEND",
+      owner: upload.owner,
+    };
+    await this.api.client.claim(input);
+    await this.done(recipes.claimRecipe(this.server, upload, input));
+  }
+
+  /** Over REST, which refuses if someone has claimed the upload since the list was drawn. */
+  async discard(upload: Listed): Promise<void> {
+    await this.api.client.discard(upload.id);
+    await this.done(recipes.discardRecipe(this.server, upload));
+  }
+
+  async delete(upload: Listed): Promise<void> {
+    if (!confirm(`Delete ${upload.filename} from ${upload.record}? This cannot be undone.`)) return;
+    await this.api.graphql("mutation ($id: ID!) { deleteUploads(ids: [$id]) { deletedIds } }", { id: upload.id });
+    await this.done(recipes.deleteRecipe(this.server, upload));
+  }
+
+  downloaded(upload: Listed): void {
+    showRecipe(recipes.downloadRecipe(this.server, upload));
+  }
+
+  private done(recipe: recipes.Recipe): Promise<void> {
+    showRecipe(recipe);
+    announce(recipe.summary);
+    return this.refresh();
+  }
+}

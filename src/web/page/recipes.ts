@@ -1,0 +1,88 @@
+import type { ClaimInput } from "../../client/types.js";
+import { uploadPath } from "../../client/upload.js";
+import { printable } from "../../uploads/text.js";
+import type { Listed } from "./api.js";
+import { curlFile, curlText, shellWord } from "./shell.js";
+
+/** How to do from a terminal or a program what was just done on the page. */
+export interface Recipe {
+  summary: string;
+  curl: string;
+  graphql: string;
+}
+
+/** A recipe is told only whether there is a key, so it cannot show one. */
+export interface Server {
+  base: string;
+  hasKey: boolean;
+}
+
+/** What goes with each file. */
+export interface Envelope {
+  policy: string | undefined;
+  field: string;
+  texts: [name: string, value: string][];
+}
+
+export function firstRecipe(server: Server): Recipe {
+  return {
+    summary: "Whatever you do on this page shows up here. To begin, upload a file and list what is pending:",
+    curl: curl(server, "uploads", curlFile("file", "photo.jpg")),
+    graphql: "{\n  uploads(filter: { status: PENDING }) {\n    nodes { id filename expiresAt }\n  }\n}",
+  };
+}
+
+export function uploadRecipe(server: Server, envelope: Envelope, filename: string, id: string): Recipe {
+  const texts = envelope.texts.map(([name, value]) => curlText(name, value));
+  return {
+    summary: `Uploaded ${printable(filename)}. The bytes go over REST; a mutation then claims the ID.`,
+    curl: curl(server, uploadPath(envelope), ...texts, curlFile(envelope.field, filename)),
+    graphql: claimMutation({ ids: [id], record: "demo:1" }),
+  };
+}
+
+export function claimRecipe(server: Server, { filename }: Listed, input: ClaimInput): Recipe {
+  return viaGraphql(server, `Claimed ${filename}. The janitor now leaves it alone.`, claimMutation(input));
+}
+
+export function downloadRecipe(server: Server, { id, filename }: Listed): Recipe {
+  return {
+    summary: `Downloaded ${filename}. The query makes a signed link that needs no key.`,
+    curl: curl(server, `uploads/${id}/content`, "--fail -OJ"),
+    graphql: `{\n  upload(id: ${literal(id)}) {\n    url(expiresIn: 600)\n  }\n}`,
+  };
+}
+
+export function discardRecipe(server: Server, { id, filename }: Listed): Recipe {
+  const command = curl(server, `uploads/${id}`, "-X DELETE");
+  return { summary: `Discarded ${filename}.`, curl: command, graphql: deleteMutation(id) };
+}
+
+export function deleteRecipe(server: Server, { id, filename }: Listed): Recipe {
+  return viaGraphql(server, `Deleted ${filename}. The janitor will remove its bytes.`, deleteMutation(id));
+}
+
+function claimMutation({ ids, mode, ...keys }: ClaimInput): string {
+  const given = Object.entries(keys).flatMap(([name, key]) => (key ? `${name}: ${literal(key)}` : []));
+  const lines = [`ids: [${ids.map(literal).join(", ")}]`, ...given, ...(mode === "REPLACE" ? ["mode: REPLACE"] : [])];
+  return `mutation {\n  claimUploads(input: {\n    ${lines.join("\n    ")}\n  }) { uploads { id status } }\n}`;
+}
+
+function deleteMutation(id: string): string {
+  return `mutation {\n  deleteUploads(\n    ids: [${literal(id)}]\n  ) { deletedIds }\n}`;
+}
+
+/** A JSON string is a GraphQL string too. */
+function literal(text: string): string {
+  return printable(JSON.stringify(text));
+}
+
+function viaGraphql(server: Server, summary: string, graphql: string): Recipe {
+  const body = `--data-raw ${shellWord(graphql.replace(/\n */g, " "))}`;
+  return { summary, graphql, curl: curl(server, "graphql", "-H 'Content-Type: application/graphql'", body) };
+}
+
+function curl({ base, hasKey }: Server, path: string, ...options: string[]): string {
+  const key = hasKey ? ['-H "Authorization: Bearer $CLAIMCHECK_API_KEY"'] : [];
+  return [`curl ${shellWord(`${base}/${path}`)}`, ...key, ...options].join(" \\\n  ");
+}
