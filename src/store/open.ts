@@ -7,8 +7,9 @@ import { createFolder } from "../storage/disk/folders.js";
 import type { Storage } from "../storage/storage.js";
 import type { Clock, Store } from "../uploads/context.js";
 import { ClaimcheckError } from "../uploads/errors.js";
+import { admitIfBackup } from "./backup-marker.js";
 
-export type StoreLocation = Pick<Settings, "dataDir" | "databaseUrl" | "s3">;
+export type StoreLocation = Pick<Settings, "dataDir" | "databaseUrl" | "s3"> & { maxFileSize?: number };
 
 export function catalogPathIn(dataDir: string): string {
   return join(dataDir, "catalog.sqlite");
@@ -26,10 +27,11 @@ export async function openStore(
   location: StoreLocation,
   { create, clock }: { create: boolean; clock: Clock },
 ): Promise<Store> {
+  await admitIfBackup(catalogPathIn(resolve(location.dataDir)), create);
   const storage = await openStorage(location);
   let catalog: Catalog | undefined;
   try {
-    const unused = (await storage.identity()) === undefined && (await isEmpty(storage));
+    const unused = await isUnused(storage);
     catalog = await openCatalog(location, clock, create && unused);
     if (!catalog && unused) throw refusal(`There is no Claimcheck store in ${describe(location).catalog}.`);
     if (!catalog) {
@@ -53,7 +55,7 @@ export async function closeStore({ catalog, storage }: Store): Promise<void> {
 const restore = "Restore it, or correct the setting that points to it.";
 
 /** The catalog is read first: it is marked as paired only after storage has its identity. */
-async function pair({ catalog, storage }: Store, location: StoreLocation): Promise<void> {
+export async function pair({ catalog, storage }: Store, location: StoreLocation): Promise<void> {
   const { id, paired } = await catalog.identity();
   const names = describe(location);
   let found = await storage.identity();
@@ -70,6 +72,10 @@ async function pair({ catalog, storage }: Store, location: StoreLocation): Promi
   if (!paired) await catalog.markPaired();
 }
 
+export async function isUnused(storage: Storage): Promise<boolean> {
+  return (await storage.identity()) === undefined && (await isEmpty(storage));
+}
+
 async function isEmpty(storage: Storage): Promise<boolean> {
   for await (const _ of storage.list()) return false;
   return true;
@@ -77,11 +83,17 @@ async function isEmpty(storage: Storage): Promise<boolean> {
 
 // Each driver is loaded only if it is configured.
 
-async function openStorage({ dataDir }: StoreLocation): Promise<Storage> {
-  return new DiskStorage(storagePathIn(resolve(dataDir)));
+export async function openStorage({ dataDir, s3, maxFileSize }: StoreLocation): Promise<Storage> {
+  if (!s3) return new DiskStorage(storagePathIn(resolve(dataDir)));
+  const { S3Storage } = await import("../storage/s3/s3-storage.js");
+  return new S3Storage(s3, { maxFileSize });
 }
 
-async function openCatalog({ dataDir }: StoreLocation, clock: Clock, create: boolean): Promise<Catalog | undefined> {
+async function openCatalog({ dataDir, databaseUrl }: StoreLocation, clock: Clock, create: boolean): Promise<Catalog | undefined> {
+  if (databaseUrl) {
+    const { openPostgresCatalog } = await import("../catalog/postgres/open.js");
+    return openPostgresCatalog(databaseUrl, create);
+  }
   const path = catalogPathIn(resolve(dataDir));
   if (create) await createFolder(dataDir);
   else if (!existsSync(path)) return undefined;
@@ -92,10 +104,10 @@ async function openCatalog({ dataDir }: StoreLocation, clock: Clock, create: boo
 function describe({ dataDir, databaseUrl, s3 }: StoreLocation): { catalog: string; storage: string } {
   return {
     catalog: databaseUrl ? "the database at databaseUrl" : resolve(dataDir),
-    storage: s3 ? `the bucket ${s3.bucket}` : storagePathIn(resolve(dataDir)),
+    storage: s3 ? `the bucket ${s3.bucket}${s3.prefix ? ` under ${s3.prefix}` : ""}` : storagePathIn(resolve(dataDir)),
   };
 }
 
-function refusal(message: string): ClaimcheckError {
+export function refusal(message: string): ClaimcheckError {
   return new ClaimcheckError("UNAVAILABLE", message);
 }
