@@ -89,7 +89,11 @@ export async function openStorage({ dataDir, s3, maxFileSize }: StoreLocation): 
   return new S3Storage(s3, { maxFileSize });
 }
 
-async function openCatalog({ dataDir, databaseUrl }: StoreLocation, clock: Clock, create: boolean): Promise<Catalog | undefined> {
+async function openCatalog(
+  { dataDir, databaseUrl }: StoreLocation,
+  clock: Clock,
+  create: boolean,
+): Promise<Catalog | undefined> {
   if (databaseUrl) {
     const { openPostgresCatalog } = await import("../catalog/postgres/open.js");
     return openPostgresCatalog(databaseUrl, create);

@@ -1,0 +1,104 @@
+import { sql } from "drizzle-orm";
+import { bigint, boolean, customType, index, integer, pgSchema, text, timestamp } from "drizzle-orm/pg-core";
+import type { RowState } from "../rows.js";
+
+// Times are milliseconds since the epoch. The clock and the triggers are in migrations/postgres/0001_functions.sql.
+
+/** A schema of its own, so that the database can be shared with the application. */
+export const claimcheck = pgSchema("claimcheck");
+
+const asNumber = { mode: "number" } as const;
+
+/** Compared byte by byte: that is fastest, and no upgrade of the system's locales can disorder an index. */
+const key = customType<{ data: string }>({ dataType: () => 'text COLLATE "C"' });
+
+/** For text that a client chose, which may hold a NUL. PostgreSQL's text cannot, so it is escaped as in JSON. */
+const anyText = customType<{ data: string; driverData: string }>({
+  dataType: () => "text",
+  toDriver: (value) => JSON.stringify(value).slice(1, -1),
+  fromDriver: (value) => JSON.parse(`"${value}"`),
+});
+
+export const claimOrder = claimcheck.sequence("claim_order");
+
+export const uploads = claimcheck.table(
+  "uploads",
+  {
+    seq: bigint("seq", asNumber).primaryKey().generatedByDefaultAsIdentity(),
+    size: bigint("size", asNumber).notNull(),
+    createdAt: bigint("created_at", asNumber).notNull(),
+    expiresAt: bigint("expires_at", asNumber),
+    claimedAt: bigint("claimed_at", asNumber),
+    claimSeq: bigint("claim_seq", asNumber),
+    id: key("id").notNull().unique(),
+    state: text("state").$type<RowState>().notNull(),
+    record: key("record"),
+    slot: key("slot"),
+    owner: key("owner"),
+    quotaKey: key("quota_key"),
+    policy: text("policy").notNull(),
+    formField: anyText("form_field").notNull(),
+    filename: anyText("filename").notNull(),
+    contentType: text("content_type").notNull(),
+    sha256: text("sha256").notNull(),
+    /** JSON, kept as text because jsonb refuses a NUL. */
+    fields: text("fields").notNull(),
+  },
+  ({ seq, state, owner, expiresAt, quotaKey, record, slot, claimSeq }) => [
+    // Claimed rows are most of a large table, so they are listed by the primary key and need no such index.
+    index("uploads_pending").on(seq).where(sql`state = 'pending'`),
+    index("uploads_deleting").on(seq).where(sql`state = 'deleting'`),
+    index("uploads_by_owner").on(owner, state, seq).where(sql`owner is not null`),
+    index("uploads_by_expiry").on(expiresAt).where(sql`state = 'pending'`),
+    index("uploads_by_quota").on(quotaKey, expiresAt).where(sql`state = 'pending' and quota_key is not null`),
+    index("uploads_by_record_slot").on(record, slot, claimSeq).where(sql`state = 'claimed'`),
+    index("uploads_by_record").on(record, claimSeq).where(sql`state = 'claimed'`),
+    index("uploads_by_slot").on(slot, claimSeq).where(sql`state = 'claimed'`),
+  ],
+);
+
+/** A state's total is the sum of its shares. Triggers add to whichever share is free, so no writer waits here. */
+export const totals = claimcheck.table("totals", {
+  share: integer("share").primaryKey().generatedAlwaysAsIdentity(),
+  state: text("state").$type<RowState>().notNull(),
+  count: bigint("count", asNumber).notNull(),
+  bytes: bigint("bytes", asNumber).notNull(),
+});
+
+export const reservations = claimcheck.table(
+  "reservations",
+  {
+    id: key("id").primaryKey(),
+    quotaKey: key("quota_key").notNull(),
+    count: integer("count").notNull(),
+    bytes: bigint("bytes", asNumber).notNull(),
+    expiresAt: bigint("expires_at", asNumber).notNull(),
+  },
+  (table) => [index("reservations_by_quota").on(table.quotaKey)],
+);
+
+export const janitorRuns = claimcheck.table("janitor_runs", {
+  seq: bigint("seq", asNumber).primaryKey().generatedAlwaysAsIdentity(),
+  startedAt: timestamp("started_at", { withTimezone: true }).notNull(),
+  finishedAt: timestamp("finished_at", { withTimezone: true }).notNull(),
+  removed: bigint("removed", asNumber).notNull(),
+  bytes: bigint("bytes", asNumber).notNull(),
+  failed: bigint("failed", asNumber).notNull(),
+  error: text("error"),
+});
+
+/** One row, from the moment that the database holds a store. */
+export const store = claimcheck.table("store", {
+  id: text("id").primaryKey(),
+  secret: text("secret").notNull(),
+  paired: boolean("paired").notNull().default(false),
+  /** Health checks count this up, to prove that the database takes writes. */
+  probes: bigint("probes", asNumber).notNull().default(0),
+  /** The embedded store that a transfer is bringing here, or has brought. */
+  sourceId: text("source_id"),
+  /** The state of that store which arrived. Null until the transfer has finished. */
+  sourceVersion: text("source_version"),
+});
+
+/** One row: how many migrations have been applied. */
+export const format = claimcheck.table("format", { applied: integer("applied").notNull() });

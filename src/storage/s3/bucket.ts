@@ -1,0 +1,127 @@
+import type { Readable } from "node:stream";
+import { text } from "node:stream/consumers";
+import type { MultipartUpload, S3 } from "@aws-sdk/client-s3";
+import type { S3Settings } from "../../config/settings.js";
+import type { ByteRange } from "../storage.js";
+import { createClient } from "./client.js";
+import { download } from "./download.js";
+import { failureName, ignoring, statusOf, storageError, throwStorageError } from "./failures.js";
+
+/** S3 takes 1,000, but other servers delete them one by one, and answer only at the end. */
+const keysPerDelete = 100;
+
+/** The objects of one bucket, by key. Failures are ClaimcheckErrors. */
+export class Bucket {
+  readonly name: string;
+  readonly client: S3;
+  private readonly downloads: S3;
+  /** S3's clock minus `performance.now()`, as of its latest answer. */
+  private clockOffset = Number.NaN;
+
+  constructor(
+    settings: S3Settings,
+    private readonly patience: number,
+  ) {
+    this.name = settings.bucket;
+    this.client = createClient(settings, { connectionTimeout: patience / 2, socketTimeout: patience });
+    this.downloads = createClient(settings, { connectionTimeout: patience / 2 });
+    this.client.middlewareStack.add(
+      (next) => async (args) => {
+        const result = await next(args);
+        const { date = "" } = (result.response as { headers: { date?: string } }).headers;
+        // The header drops the fraction of its second.
+        this.clockOffset = Date.parse(date) + 1000 - performance.now();
+        return result;
+      },
+      { step: "deserialize", priority: "low" },
+    );
+  }
+
+  /** Milliseconds since a time that S3 reported, by S3's own clock, to a second or two. In doubt, 0. */
+  ageOf(time: Date | undefined): number {
+    return Math.max(performance.now() + this.clockOffset - Number(time), 0) || 0;
+  }
+
+  async put(Key: string, Body: Buffer | string): Promise<void> {
+    await this.client.putObject({ Bucket: this.name, Key, Body }).catch(throwStorageError);
+  }
+
+  /** Leaves an object that is already there alone, on servers that have conditional writes. */
+  async putIfAbsent(Key: string, Body: string): Promise<void> {
+    try {
+      await this.client.putObject({ Bucket: this.name, Key, Body, IfNoneMatch: "*" });
+    } catch (error) {
+      if (statusOf(error) === 501) return this.put(Key, Body);
+      if (statusOf(error) !== 412) throwStorageError(error);
+    }
+  }
+
+  read(Key: string, range?: ByteRange): Promise<Readable | undefined> {
+    const Range = range && `bytes=${range.start}-${range.end}`;
+    return download(this.downloads, { Bucket: this.name, Key, Range }, this.patience);
+  }
+
+  async readText(key: string): Promise<string | undefined> {
+    const stream = await this.read(key);
+    return stream && text(stream);
+  }
+
+  async head(Key: string): Promise<{ size: number; age: number } | undefined> {
+    const found = await this.client.headObject({ Bucket: this.name, Key }).catch(ignoring("NotFound"));
+    if (found) return { size: found.ContentLength ?? 0, age: this.ageOf(found.LastModified) };
+    // The answer to a HEAD does not say what is missing, and without the bucket every file would look gone.
+    await this.client.headBucket({ Bucket: this.name }).catch(throwStorageError);
+    return undefined;
+  }
+
+  /** Returns the keys that S3 would not delete, with why. Throws if it does not take the request at all. */
+  async delete(keys: string[]): Promise<Map<string, Error>> {
+    const failures = new Map<string, Error>();
+    for (let start = 0; start < keys.length; start += keysPerDelete) {
+      const Delete = { Quiet: true, Objects: keys.slice(start, start + keysPerDelete).map((Key) => ({ Key })) };
+      const { Errors = [] } = await this.client.deleteObjects({ Bucket: this.name, Delete }).catch(throwStorageError);
+      for (const { Key = "", Code, Message } of Errors) {
+        const error = Object.assign(new Error(Message), { name: Code });
+        if (failureName(error) !== "NoSuchKey") failures.set(Key, storageError(error));
+      }
+    }
+    return failures;
+  }
+
+  async deleteOne(Key: string): Promise<void> {
+    const failure = (await this.delete([Key])).get(Key);
+    if (failure) throw failure;
+  }
+
+  async *list(Prefix: string): AsyncGenerator<{ key: string; age: number }> {
+    let ContinuationToken: string | undefined;
+    do {
+      const request = { Bucket: this.name, Prefix, ContinuationToken };
+      const page = await this.client.listObjectsV2(request).catch(throwStorageError);
+      for (const { Key = "", LastModified } of page.Contents ?? []) yield { key: Key, age: this.ageOf(LastModified) };
+      ContinuationToken = page.IsTruncated ? page.NextContinuationToken : undefined;
+    } while (ContinuationToken);
+  }
+
+  /** The multipart uploads that are neither completed nor aborted. */
+  async *unfinished(Prefix: string): AsyncGenerator<MultipartUpload> {
+    for (let after = {}, more = true; more; ) {
+      const request = { Bucket: this.name, Prefix, ...after };
+      const page = await this.client.listMultipartUploads(request).catch(throwStorageError);
+      yield* page.Uploads ?? [];
+      after = { KeyMarker: page.NextKeyMarker, UploadIdMarker: page.NextUploadIdMarker };
+      more = Boolean(page.IsTruncated && page.NextKeyMarker);
+    }
+  }
+
+  /** False if the upload was already gone. */
+  async abort({ Key, UploadId }: MultipartUpload): Promise<boolean> {
+    const aborting = this.client.abortMultipartUpload({ Bucket: this.name, Key, UploadId });
+    return (await aborting.catch(ignoring("NoSuchUpload"))) !== undefined;
+  }
+
+  close(): void {
+    this.client.destroy();
+    this.downloads.destroy();
+  }
+}

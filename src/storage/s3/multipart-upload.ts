@@ -1,0 +1,87 @@
+import type { CompletedPart } from "@aws-sdk/client-s3";
+import { ClaimcheckError } from "../../uploads/errors.js";
+import type { Bucket } from "./bucket.js";
+import type { Budget } from "./budget.js";
+import { ignoring, storageError } from "./failures.js";
+
+// https://docs.aws.amazon.com/AmazonS3/latest/userguide/qfacts.html
+const smallestPart = 5 * 1024 ** 2;
+const mostParts = 10_000;
+
+/** Amazon takes more, but the parts would be too large to hold in memory. */
+const largestFile = 5 * 1024 ** 4;
+const mostPartsInFlight = 4;
+
+/** The smallest size of part with which the largest file allowed still fits. */
+export function partSizeFor(maxFileSize: number): number {
+  if (maxFileSize <= largestFile) return Math.max(smallestPart, Math.ceil(maxFileSize / mostParts));
+  throw new ClaimcheckError("INVALID_INPUT", "The setting maxFileSize must be at most 5TiB when s3 is set.");
+}
+
+/** One multipart upload. Nothing shows under its key until it is completed. */
+export class MultipartUpload {
+  private readonly started: Promise<{ Bucket: string; Key: string; UploadId: string | undefined }>;
+  private readonly parts: CompletedPart[] = [];
+  /** These never reject: the first failure waits in `failure`. */
+  private readonly inFlight = new Set<Promise<void>>();
+  private failure: Error | undefined;
+  private size = 0;
+
+  constructor(
+    private readonly bucket: Bucket,
+    private readonly key: string,
+    private readonly budget: Budget,
+  ) {
+    const target = { Bucket: bucket.name, Key: key };
+    this.started = bucket.client.createMultipartUpload(target).then(({ UploadId }) => ({ ...target, UploadId }));
+  }
+
+  /** Resolves once the part is on its way. One part may always be in flight; more need the budget. */
+  async add(Body: Buffer): Promise<void> {
+    let giveBack: (() => void) | undefined;
+    while (this.inFlight.size > 0 && !this.failure) {
+      if (this.inFlight.size < mostPartsInFlight) giveBack = this.budget.take(Body.length);
+      if (giveBack) break;
+      await Promise.race(this.inFlight);
+    }
+    if (this.failure) throw this.failure;
+    const sending: Promise<void> = this.send(Body).finally(() => {
+      this.inFlight.delete(sending);
+      giveBack?.();
+    });
+    this.inFlight.add(sending);
+  }
+
+  /** Resolves once S3 has every part. */
+  async drain(): Promise<void> {
+    await Promise.all(this.inFlight);
+    if (this.failure) throw this.failure;
+  }
+
+  async complete(): Promise<void> {
+    const request = { ...(await this.started), MultipartUpload: { Parts: this.parts } };
+    if (await this.bucket.client.completeMultipartUpload(request).catch(ignoring("NoSuchUpload"))) return;
+    // If the answer to a first try was lost, the second finds the upload gone, and the object in its place.
+    if ((await this.bucket.head(this.key))?.size === this.size) return;
+    throw new ClaimcheckError("UNAVAILABLE", "Storage dropped the file before it was complete. Send it again.");
+  }
+
+  async abort(): Promise<void> {
+    // A part that is still on its way could outlive the abort.
+    await Promise.all(this.inFlight);
+    const started = await this.started.catch(() => undefined);
+    if (started) await this.bucket.abort(started);
+  }
+
+  private async send(Body: Buffer): Promise<void> {
+    const part: CompletedPart = { PartNumber: this.parts.length + 1 };
+    this.parts.push(part);
+    this.size += Body.length;
+    try {
+      const request = { ...(await this.started), PartNumber: part.PartNumber, Body };
+      part.ETag = (await this.bucket.client.uploadPart(request)).ETag;
+    } catch (error) {
+      this.failure ??= storageError(error);
+    }
+  }
+}

@@ -1,0 +1,124 @@
+import { randomUUID } from "node:crypto";
+import type { Readable } from "node:stream";
+import type { S3Settings } from "../../config/settings.js";
+import { ClaimcheckError } from "../../uploads/errors.js";
+import type { ByteRange, IncomingFile, Storage, StoredFile } from "../storage.js";
+import { Bucket } from "./bucket.js";
+import { Budget } from "./budget.js";
+import { Layout } from "./layout.js";
+import { partSizeFor } from "./multipart-upload.js";
+import { ObjectWriter } from "./object-writer.js";
+import { heartbeat, SignsOfLife } from "./signs-of-life.js";
+
+export interface S3Limits {
+  /** Decides the size of the parts. */
+  maxFileSize?: number | undefined;
+  /** What all uploads together may hold in memory, beyond two parts each. */
+  sharedMemory?: number;
+  /** How long S3 may stay silent on one try of a request, in milliseconds. */
+  patience?: number;
+}
+
+/** One object for each upload. Nothing is written to the node's disk. */
+export class S3Storage implements Storage {
+  readonly heartbeat = heartbeat;
+  private readonly partSize: number;
+  private readonly bucket: Bucket;
+  private readonly layout: Layout;
+  private readonly budget: Budget;
+  private readonly signs: SignsOfLife;
+
+  constructor(
+    settings: S3Settings,
+    { maxFileSize = 0, sharedMemory = 64 * 1024 ** 2, patience = 10_000 }: S3Limits = {},
+  ) {
+    this.partSize = partSizeFor(maxFileSize);
+    this.bucket = new Bucket(settings, patience);
+    this.layout = new Layout(settings.prefix);
+    this.budget = new Budget(sharedMemory);
+    this.signs = new SignsOfLife(this.bucket, this.layout.incoming);
+  }
+
+  create(id: string): IncomingFile {
+    const writer = new ObjectWriter(this.bucket, this.layout.file(id), this.partSize, this.budget);
+    this.signs.begin(id);
+    return {
+      write: (chunk) => writer.write(chunk),
+      finish: () => writer.finish(),
+      read: () => writer.read(),
+      publish: () => writer.publish(),
+      release: () => {
+        this.signs.end(id);
+        writer.release();
+      },
+      discard: () => {
+        this.signs.end(id);
+        return writer.discard();
+      },
+    };
+  }
+
+  async read(id: string, range?: ByteRange): Promise<Readable | undefined> {
+    return this.bucket.read(this.layout.file(id), range);
+  }
+
+  async remove(ids: string[]): Promise<Map<string, Error>> {
+    const failures = await this.bucket.delete(ids.map((id) => this.layout.file(id)));
+    return new Map([...failures].map(([key, error]) => [this.layout.idOf(key) ?? key, error]));
+  }
+
+  async stat(id: string): Promise<StoredFile | undefined> {
+    const found = await this.bucket.head(this.layout.file(id));
+    return found && { size: found.size, idle: Math.min(found.age, await this.signs.idle(id)) };
+  }
+
+  async *list(): AsyncIterable<string> {
+    for await (const { key } of this.bucket.list(this.layout.files)) {
+      const id = this.layout.idOf(key);
+      if (id) yield id;
+    }
+  }
+
+  async clearIncoming(idleFor: number): Promise<{ cleared: number; failures: Error[] }> {
+    const result = { cleared: 0, failures: [] as Error[] };
+    for await (const upload of this.bucket.unfinished(this.layout.files)) {
+      const id = this.layout.idOf(upload.Key ?? "");
+      if (!id || this.signs.isHere(id) || this.bucket.ageOf(upload.Initiated) < idleFor) continue;
+      if ((await this.signs.idle(id)) < idleFor) continue;
+      try {
+        if (await this.bucket.abort(upload)) result.cleared += 1;
+      } catch (error) {
+        result.failures.push(error as Error);
+      }
+    }
+    result.failures.push(...(await this.signs.clearRolls(idleFor)));
+    return result;
+  }
+
+  async freeBytes(): Promise<number> {
+    return Number.POSITIVE_INFINITY;
+  }
+
+  async identity(): Promise<string | undefined> {
+    return (await this.bucket.readText(this.layout.identity))?.trim();
+  }
+
+  async adopt(identity: string): Promise<void> {
+    if ((await this.identity()) === undefined) await this.bucket.putIfAbsent(this.layout.identity, `${identity}\n`);
+  }
+
+  async check(): Promise<void> {
+    if ((await this.identity()) === undefined) {
+      throw new ClaimcheckError("UNAVAILABLE", "The bucket no longer holds the store.");
+    }
+    // To a reader it is an empty roll, and like one it is cleared if this node dies here.
+    const probe = `${this.layout.incoming}probe-${randomUUID()}`;
+    await this.bucket.put(probe, Buffer.alloc(0));
+    await this.bucket.deleteOne(probe);
+  }
+
+  async close(): Promise<void> {
+    await this.signs.close();
+    this.bucket.close();
+  }
+}
