@@ -13,6 +13,16 @@ export default defineConfig({
         test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/{browser,cluster,nginx}/**"] },
       },
       { extends: true, test: { name: "browser", include: ["test/browser/**/*.test.ts"] } },
+      {
+        extends: true,
+        test: {
+          name: "cluster",
+          include: ["test/{cluster,conformance,life-cycle}/**/*.test.ts"],
+          globalSetup: "test/cluster/servers/setup.js",
+          env: { AWS_EC2_METADATA_DISABLED: "true" },
+          testTimeout: 180_000,
+        },
+      },
       { extends: true, test: { name: "nginx", include: ["test/nginx/**/*.test.ts"] } },
     ],
   },

@@ -1,3 +1,4 @@
+import { inject } from "vitest";
 import { manualClock, onDisk, scratch } from "./service.js";
 
 /**
@@ -7,6 +8,7 @@ import { manualClock, onDisk, scratch } from "./service.js";
 export async function newStore() {
   const dataDir = scratch();
   const clock = manualClock();
+  if (inject("servers")) return (await import("../cluster/place.js")).newClusterStore(dataDir, clock);
   return {
     dataDir,
     settings: { dataDir },
