@@ -1,13 +1,11 @@
-import { statSync } from "node:fs";
+import { realpathSync, statSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import Database from "better-sqlite3";
 import { ClaimcheckError, systemCode } from "../../uploads/errors.js";
+import { CommitInDoubt, catalogError, isBusy } from "./failures.js";
 
 /** How long a caller waits for another process to let go of the database. */
 const busyTimeout = 10_000;
-
-/** A commit failed in a way that may have left it on disk all the same. */
-export class CommitInDoubt extends Error {}
 
 interface Job {
   work(): unknown;
@@ -23,22 +21,27 @@ interface Job {
  */
 export class Connection {
   readonly sqlite: Database.Database;
-  private readonly inode: bigint;
+  private pinned: { format: unknown; inodes: [path: string, inode: bigint | undefined][] } | undefined;
   private queue: Job[] = [];
   private flushing: Promise<void> | undefined;
 
-  constructor(
-    private readonly path: string,
-    options: Database.Options,
-  ) {
-    this.sqlite = new Database(path, { ...options, timeout: 0 });
-    this.inode = statSync(path, { bigint: true }).ino;
+  constructor(private readonly path: string) {
+    this.sqlite = new Database(path, { fileMustExist: true, timeout: 0 });
+  }
+
+  /** From now on, writes only to these very files, in the format that they have now. */
+  pin(): void {
+    // Read first, because a read is what creates the log.
+    const format = this.format();
+    const path = realpathSync(this.path);
+    this.pinned = { format, inodes: [path, `${path}-wal`].map((file) => [file, inodeOf(file)]) };
   }
 
   /** Runs `work` as soon as the database is not busy. */
   async read<Result>(work: () => Result): Promise<Result> {
     for (const deadline = performance.now() + busyTimeout; ; await pause()) {
       try {
+        this.assertOpen();
         return work();
       } catch (error) {
         if (!isBusy(error) || performance.now() > deadline) throw catalogError(error);
@@ -78,16 +81,16 @@ export class Connection {
   }
 
   private transact(jobs: Job[]): (() => void)[] {
-    this.assertInPlace();
-    this.sqlite.exec(
-      `pragma synchronous = ${jobs.some(({ durable }) => durable) ? "full" : "normal"}; begin immediate`,
-    );
+    this.assertOpen();
+    const synchronous = jobs.some(({ durable }) => durable) ? "full" : "normal";
+    this.sqlite.exec(`pragma synchronous = ${synchronous}; begin immediate`);
     try {
+      this.assertPinned();
       const outcomes = jobs.map((job) => this.attempt(job));
       this.commit();
       return outcomes;
     } finally {
-      if (this.sqlite.inTransaction) this.sqlite.exec("rollback");
+      this.rollBack();
     }
   }
 
@@ -110,31 +113,47 @@ export class Connection {
       this.sqlite.exec("commit");
     } catch (cause) {
       // With SQLITE_FULL the commit record was never written. After any other failure it may have been.
-      throw systemCode(cause) === "SQLITE_FULL" ? cause : new CommitInDoubt("The commit failed.", { cause });
+      throw systemCode(cause) === "SQLITE_FULL"
+        ? cause
+        : new CommitInDoubt(`The commit failed: ${systemCode(cause)}`, { cause });
     }
   }
 
-  /** SQLite would go on committing to a file that has been deleted or replaced, and those commits would be lost. */
-  private assertInPlace(): void {
+  /** Never throws, which would hide that a commit is in doubt. */
+  private rollBack(): void {
+    try {
+      if (this.sqlite.inTransaction) this.sqlite.exec("rollback");
+    } catch {
+      // Left open, the connection would show rows that were never committed, and a sweep would act on them.
+      this.sqlite.close();
+    }
+  }
+
+  private assertOpen(): void {
     if (!this.sqlite.open) throw new ClaimcheckError("UNAVAILABLE", "The catalog is closed.");
-    if (statSync(this.path, { bigint: true, throwIfNoEntry: false })?.ino === this.inode) return;
-    throw new ClaimcheckError("UNAVAILABLE", "The catalog's file has been removed or replaced.");
+  }
+
+  private assertPinned(): void {
+    if (!this.pinned) return;
+    // SQLite would go on committing to a file that has been deleted or replaced, and those commits would be lost.
+    if (this.pinned.inodes.some(([path, inode]) => inodeOf(path) !== inode)) {
+      throw new ClaimcheckError("UNAVAILABLE", "The catalog's file has been removed or replaced.");
+    }
+    if (this.format() !== this.pinned.format) {
+      throw new ClaimcheckError("UNAVAILABLE", "A newer release of Claimcheck has migrated the catalog. Upgrade.");
+    }
+  }
+
+  private format(): unknown {
+    return this.sqlite.pragma("user_version", { simple: true });
   }
 }
 
-function isBusy(error: unknown): boolean {
-  return systemCode(error)?.startsWith("SQLITE_BUSY") ?? false;
+function inodeOf(path: string): bigint | undefined {
+  return statSync(path, { bigint: true, throwIfNoEntry: false })?.ino;
 }
 
 /** Of random length, so that two waiting processes do not keep step. */
 function pause(): Promise<void> {
   return sleep(1 + Math.random() * 4);
-}
-
-function catalogError(cause: unknown): unknown {
-  const code = systemCode(cause instanceof CommitInDoubt ? cause.cause : cause);
-  if (cause instanceof ClaimcheckError || (code === undefined && !(cause instanceof CommitInDoubt))) return cause;
-  if (code === "SQLITE_FULL") return new ClaimcheckError("STORAGE_FULL", "The catalog's disk is full.", {}, { cause });
-  const problem = isBusy(cause) ? "is locked by another process. Try again" : "is not usable";
-  return new ClaimcheckError("UNAVAILABLE", `The catalog ${problem}.`, {}, { cause });
 }

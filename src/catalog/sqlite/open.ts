@@ -5,8 +5,13 @@ import type { Clock } from "../../uploads/context.js";
 import { ClaimcheckError } from "../../uploads/errors.js";
 import { migrationsAfter } from "../migrations.js";
 import { Connection } from "./connection.js";
+import { createPrivately } from "./files.js";
 import { store } from "./schema.js";
 import { SqliteCatalog } from "./sqlite-catalog.js";
+
+// fullfsync is for macOS, where a plain fsync stops at the drive's cache. The log grows for as long as a backup
+// reads, and without a size limit it would never shrink again.
+const pragmas = `pragma journal_mode = wal; pragma fullfsync = on; pragma journal_size_limit = ${64 * 1024 * 1024}`;
 
 /** Opens the catalog at `path` and migrates it. Without `create`, resolves to undefined if the file holds none. */
 export async function openSqliteCatalog(
@@ -14,7 +19,7 @@ export async function openSqliteCatalog(
   clock: Clock,
   create: boolean,
 ): Promise<SqliteCatalog | undefined> {
-  const connection = new Connection(path, { fileMustExist: !create });
+  const connection = connect(path, create);
   const { sqlite } = connection;
   try {
     const applied = await connection.read(() => sqlite.transaction(() => formatOf(sqlite))());
@@ -23,13 +28,22 @@ export async function openSqliteCatalog(
       return undefined;
     }
     const upToDate = migrationsAfter("sqlite", applied).statements.length === 0;
-    // fullfsync is for macOS, where a plain fsync stops at the drive's cache.
-    await connection.read(() => sqlite.exec("pragma journal_mode = wal; pragma fullfsync = on"));
+    await connection.read(() => sqlite.exec(pragmas));
     if (!upToDate) await connection.write(() => migrate(sqlite));
+    await connection.read(() => connection.pin());
     return await connection.read(() => new SqliteCatalog(connection, clock));
   } catch (error) {
     await connection.close();
     throw error;
+  }
+}
+
+function connect(path: string, create: boolean): Connection {
+  try {
+    if (create) createPrivately(path);
+    return new Connection(path);
+  } catch (cause) {
+    throw new ClaimcheckError("UNAVAILABLE", `The catalog ${path} cannot be opened.`, {}, { cause });
   }
 }
 

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import Database from "better-sqlite3";
 import { eq } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/better-sqlite3";
+import { createPrivately } from "./files.js";
 import { holds, reservations } from "./schema.js";
 import type { SqliteCatalog } from "./sqlite-catalog.js";
 
@@ -27,12 +28,14 @@ export async function holdingSweeps<Result>(catalog: SqliteCatalog, work: () => 
     return await work();
   } finally {
     clearInterval(renewal);
-    await connection.write(() => db.delete(holds).where(eq(holds.id, id)).run());
+    // A hold that cannot be ended lapses, which is no reason to lose the outcome of the work.
+    await connection.write(() => db.delete(holds).where(eq(holds.id, id)).run()).catch(() => {});
   }
 }
 
 /** Writes the catalog as it is at one instant to a new file, without blocking other processes' writes. */
 export async function writeSnapshot({ connection }: SqliteCatalog, path: string): Promise<void> {
+  createPrivately(path);
   await connection.read(() => connection.sqlite.prepare("vacuum into ?").run(path));
   const copy = new Database(path);
   try {

@@ -23,7 +23,8 @@ import {
 } from "../catalog.js";
 import * as where from "../conditions.js";
 import { addTallies, buriedColumns, mergePage, pendingColumns, statesOf, toLiveRow, toRow, toTotals } from "../rows.js";
-import { CommitInDoubt, type Connection } from "./connection.js";
+import type { Connection } from "./connection.js";
+import { CommitInDoubt } from "./failures.js";
 import { holds, janitorRuns, reservations, store, totals, uploads } from "./schema.js";
 import { prepareStatements, type Statements } from "./statements.js";
 
