@@ -7,7 +7,7 @@ import { isUploadId } from "../../uploads/upload.js";
 import type { ByteRange, IncomingFile, Storage, StoredFile } from "../storage.js";
 import { ignoreMissing, storageError, throwStorageError } from "./failures.js";
 import { FileWriter } from "./file-writer.js";
-import { createFolder, Folders, syncFolder } from "./folders.js";
+import { createFolder, Folders, syncFile, syncFolder } from "./folders.js";
 import { Layout } from "./layout.js";
 
 /** Write batches shrink as uploads multiply, so that together they stay near this size. */
@@ -87,8 +87,13 @@ export class DiskStorage implements Storage {
   async *list(): AsyncIterable<string> {
     for (const folder of (await fs.readdir(this.layout.files).catch(ignoreMissing)) ?? []) {
       if (!/^[0-9a-f]{2}$/.test(folder)) continue;
-      for await (const { name } of await fs.opendir(join(this.layout.files, folder)).catch(throwStorageError)) {
-        if (isUploadId(name) && name.startsWith(folder)) yield name;
+      try {
+        for await (const { name } of await fs.opendir(join(this.layout.files, folder))) {
+          if (isUploadId(name) && name.startsWith(folder)) yield name;
+        }
+      } catch (error) {
+        // A folder that was tidied away, or a stray file with a folder's name, holds no uploads.
+        if (systemCode(error) !== "ENOTDIR") ignoreMissing(error);
       }
     }
   }
@@ -123,7 +128,8 @@ export class DiskStorage implements Storage {
       await createFolder(this.layout.files);
       if ((await this.identity()) !== undefined) return;
       const draft = join(this.layout.incoming, `${basename(this.layout.identity)}-${randomUUID()}`);
-      await fs.writeFile(draft, `${identity}\n`, { flush: true });
+      await fs.writeFile(draft, `${identity}\n`);
+      await syncFile(draft);
       await fs.rename(draft, this.layout.identity);
       await syncFolder(this.layout.root);
     } catch (error) {

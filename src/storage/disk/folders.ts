@@ -6,7 +6,15 @@ import { systemCode } from "../../uploads/errors.js";
 export async function syncFolder(path: string): Promise<void> {
   // Windows has no way to sync a folder.
   if (process.platform === "win32") return;
-  const handle = await fs.open(path, "r");
+  await sync(path, "r");
+}
+
+export function syncFile(path: string): Promise<void> {
+  return sync(path, "r+");
+}
+
+async function sync(path: string, flags: string): Promise<void> {
+  const handle = await fs.open(path, flags);
   try {
     await handle.sync();
   } finally {
@@ -52,11 +60,9 @@ export class Folders {
       this.running.set(folder, started);
       return started;
     }
-    const next = (): Promise<void> => {
-      this.waiting.delete(folder);
-      return this.sync(folder);
-    };
-    const waiting = this.waiting.get(folder) ?? running.then(next, next);
+    // If the running sync fails, so do those who wait: it may have had their change, and is the only one to be told.
+    const waiting =
+      this.waiting.get(folder) ?? running.finally(() => this.waiting.delete(folder)).then(() => this.sync(folder));
     this.waiting.set(folder, waiting);
     return waiting;
   }
