@@ -24,31 +24,58 @@ export interface SweepOptions {
 
 type Sweeper = Store & { log: Logger };
 
-/** Mark the row, remove the bytes, remove the row: wherever a sweep is cut off, the next one carries on. */
+/** Adds its work to `total`, and yields after each batch. */
+type Phase = (sweeper: Sweeper, total: SweepResult, createdBy: number | undefined) => AsyncGenerator<void>;
+
+const phases: Phase[] = [markExpired, purgeMarked, clearIncoming];
+
+/**
+ * Mark the row, remove the bytes, remove the row: wherever a sweep is cut off, the next one carries on. A phase that
+ * fails does not stop the others, since on a full disk they free the space that it needs.
+ */
 export async function sweep(sweeper: Sweeper, { createdBy, onBatch }: SweepOptions): Promise<void> {
   const total: SweepResult = { removed: 0, bytes: 0, failed: 0 };
-  const carryOn = async (): Promise<boolean> => onBatch(total) && (await yieldToRequests(true));
-
-  while ((await sweeper.catalog.markExpired(batchSize, createdBy)) > 0) {
-    if (!(await carryOn())) return;
+  const failures: unknown[] = [];
+  let carryOn = true;
+  for (const phase of phases) {
+    try {
+      for await (const _ of phase(sweeper, total, createdBy)) {
+        carryOn = onBatch(total) && (await yieldToRequests(true));
+        if (!carryOn) break;
+      }
+    } catch (error) {
+      failures.push(error);
+    }
+    if (!carryOn) break;
   }
+  if (failures.length > 0) throw failures[0];
+}
+
+async function* markExpired({ catalog }: Sweeper, _: SweepResult, createdBy: number | undefined): AsyncGenerator<void> {
+  while ((await catalog.markExpired(batchSize, createdBy)) > 0) yield;
+}
+
+async function* purgeMarked(sweeper: Sweeper, total: SweepResult): AsyncGenerator<void> {
   for (let after = 0; ; ) {
     const { rows, failed } = await purge(sweeper, { after, limit: batchSize });
     const last = rows.at(-1);
-    if (!last) break;
+    if (!last) return;
     after = last.position;
     total.failed += failed;
     for (const row of rows.filter(({ removed }) => removed)) {
       total.removed += 1;
       total.bytes += row.size;
     }
-    if (!(await carryOn())) return;
+    yield;
   }
-  const { cleared, failures } = await sweeper.storage.clearIncoming(staleAfter);
-  if (cleared > 0) sweeper.log.info({ cleared }, "cleared stale incoming files");
-  for (const err of failures) sweeper.log.warn({ err }, "could not clear a stale incoming file");
+}
+
+async function* clearIncoming({ storage, log }: Sweeper, total: SweepResult): AsyncGenerator<void> {
+  const { cleared, failures } = await storage.clearIncoming(staleAfter);
+  if (cleared > 0) log.info({ cleared }, "cleared stale incoming files");
+  for (const err of failures) log.warn({ err }, "could not clear a stale incoming file");
   total.failed += failures.length;
-  onBatch(total);
+  yield;
 }
 
 /** Removes the bytes of marked rows, then the rows whose bytes went. */
