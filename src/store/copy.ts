@@ -1,8 +1,7 @@
-import { createHash } from "node:crypto";
 import type { Storage } from "../storage/storage.js";
 import type { Store } from "../uploads/context.js";
 import type { UploadRow } from "../uploads/upload.js";
-import type { Finding } from "./verify.js";
+import { checkDigest, type Finding } from "./findings.js";
 import { eachRow } from "./walk.js";
 
 export interface CopyReport {
@@ -35,21 +34,13 @@ export async function copyAllBytes(from: Store, to: Storage, onProgress: (done: 
  * never changes and appears only when whole, so one of the right size needs no second copy.
  */
 async function copyBytes(from: Storage, to: Storage, row: UploadRow): Promise<"copied" | "present" | Finding> {
-  const { id, size, sha256 } = row;
-  if ((await to.stat(id))?.size === size) return "present";
-  const source = await from.read(id);
-  if (!source) return { id, problem: "missing", detail: "storage has no bytes for it" };
-  const incoming = to.create(id);
+  if ((await to.stat(row.id))?.size === row.size) return "present";
+  const incoming = to.create(row.id);
   try {
-    const hash = createHash("sha256");
-    for await (const chunk of source) {
-      hash.update(chunk);
-      await incoming.write(chunk);
-    }
-    const digest = hash.digest("hex");
-    if (digest !== sha256) {
+    const finding = await checkDigest(from, row, (chunk) => incoming.write(chunk));
+    if (finding) {
       await incoming.discard();
-      return { id, problem: "wrong-digest", detail: `SHA-256 ${digest}, expected ${sha256}` };
+      return finding;
     }
     await incoming.finish();
     await incoming.publish();

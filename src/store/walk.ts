@@ -34,3 +34,9 @@ export async function* inBatches(ids: AsyncIterable<string> | string[]): AsyncGe
   }
   if (batch.length > 0) yield batch;
 }
+
+/** Those of the IDs that need no bytes, because their row is marked or gone. */
+export async function notNeeded(catalog: Catalog, ids: string[]): Promise<string[]> {
+  const needed = new Set((await catalog.get(ids)).filter(({ marked }) => !marked).map(({ id }) => id));
+  return ids.filter((id) => !needed.has(id));
+}
