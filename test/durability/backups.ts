@@ -1,0 +1,34 @@
+import { cpSync } from "node:fs";
+import { join } from "node:path";
+import { expect } from "vitest";
+import { backUp } from "../../src/store/backup.js";
+import { checkDigest } from "../../src/store/findings.js";
+import { runCli } from "../support/cli.js";
+import { inStore } from "../support/damage.js";
+import { scratch, startService } from "../support/service.js";
+
+/** A running service, a folder that does not exist yet, and two ways to back the one up to the other. */
+export async function sourceAndFolder(settings) {
+  const server = await startService(settings);
+  const { dataDir } = server;
+  const folder = join(scratch(), "backup");
+  const backup = (to = folder) => inStore(dataDir, (store) => backUp(store, { dataDir, folder: to, onProgress() {} }));
+  const command = (...args) => runCli(["backup", folder, "--data-dir", dataDir, ...args]);
+  return { server, folder, backup, command };
+}
+
+/** A copy of a folder as it is now, which is what a kill at this moment would leave. */
+export function copyOf(folder) {
+  const copy = scratch();
+  cpSync(folder, copy, { recursive: true });
+  return copy;
+}
+
+/** The IDs of the uploads in a store, each of which must have its bytes. */
+export function wholeUploadsIn(dataDir) {
+  return inStore(dataDir, async ({ catalog, storage }) => {
+    const rows = (await catalog.scan(0, 1000)).map(({ row }) => row);
+    for (const row of rows) expect(await checkDigest(storage, row)).toBeUndefined();
+    return rows.map(({ id }) => id);
+  });
+}

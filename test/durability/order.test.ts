@@ -1,0 +1,161 @@
+import { ServerResponse } from "node:http";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { Folders } from "../../src/storage/disk/folders.js";
+import { backUp } from "../../src/store/backup.js";
+import { formOf } from "../support/api.js";
+import { inStore } from "../support/damage.js";
+import { errno, gate, interceptCommits, interceptDisk } from "../support/faults.js";
+import { scratch, startService } from "../support/service.js";
+import { deleteUploads } from "../support/workload.js";
+
+// A killed process loses nothing that it had written, synced or not. Only the order of its calls shows what a power
+// cut would leave.
+
+/**
+ * Lists the steps that change the disk, the commits and the replies, as each ends. Syncs are slowed, so that one which
+ * nobody waited for ends out of turn.
+ */
+function trace() {
+  const steps = [];
+  interceptDisk(async (step, proceed) => {
+    if (step.startsWith("sync")) await sleep(30);
+    const result = await proceed();
+    if (/^(write|sync|rename|unlink)/.test(step)) steps.push(step);
+    return result;
+  });
+  interceptCommits((statement, proceed, database) => {
+    const setting = (name) => database.pragma(name, { simple: true });
+    // https://www.sqlite.org/pragma.html#pragma_synchronous: 2 is FULL, with which a commit syncs the log.
+    const synced = setting("synchronous") === 2 && setting("journal_mode") === "wal";
+    proceed();
+    steps.push(synced ? statement : `unsynced ${statement}`);
+  });
+  const { writeHead } = ServerResponse.prototype;
+  const spy = vi.spyOn(ServerResponse.prototype, "writeHead").mockImplementation(function (status, ...rest) {
+    steps.push(`reply ${status}`);
+    return writeHead.call(this, status, ...rest);
+  });
+  onTestFinished(() => spy.mockRestore());
+  return steps;
+}
+
+const firstUpload = ["write incoming", "sync incoming", "sync files", "rename incoming", "sync folder"];
+
+test("an upload syncs its bytes, then its name, then its row, and only then replies", async () => {
+  const server = await startService();
+  const steps = trace();
+  await server.upload();
+  expect(steps).toEqual([...firstUpload, "commit", "reply 201"]);
+});
+
+test("an upload under a quota commits its row with a sync, though not its reservations", async () => {
+  const server = await startService();
+  const owner = server.as(await server.ticket({ owner: "ann" }));
+  const steps = trace();
+  await owner.upload();
+  expect(steps).toContain("unsynced commit");
+  expect(steps.filter((step) => step !== "unsynced commit")).toEqual([...firstUpload, "commit", "reply 201"]);
+});
+
+test("every file of a request is durable before the one commit that adds them all", async () => {
+  const server = await startService();
+  const steps = trace();
+  await server.post(formOf(["a", "one", "a.txt"], ["b", "", "b.txt"], ["c", "three", "c.txt"]));
+  const beforeRenames = steps.slice(0, steps.indexOf("rename incoming"));
+  expect(beforeRenames.filter((step) => step === "sync incoming")).toHaveLength(3);
+  expect(steps.slice(-3)).toEqual(["sync folder", "commit", "reply 201"]);
+  expect(steps.filter((step) => step.endsWith("commit"))).toHaveLength(1);
+});
+
+test("a large file is synced as it arrives, and again after its last write", async () => {
+  const server = await startService();
+  const steps = trace();
+  await server.upload(Buffer.alloc(20 * 1024 * 1024));
+  const last = steps.slice(steps.lastIndexOf("write incoming") + 1).slice(-6);
+  expect(steps.filter((step) => step === "sync incoming")).toHaveLength(2);
+  expect(last).toEqual([...firstUpload.slice(1), "commit", "reply 201"]);
+});
+
+test("a claim is one synced commit, and touches no file", async () => {
+  const server = await startService();
+  const [old, first, second] = await Promise.all([server.upload(), server.upload(), server.upload()]);
+  await server.claim({ ids: [old.id], record: "r" });
+  const steps = trace();
+  await server.claim({ ids: [first.id, second.id], record: "r", mode: "REPLACE" });
+  expect(steps).toEqual(["commit", "reply 200"]);
+});
+
+test("a write that needs a sync gets one, though it shares its commit with one that does not", async () => {
+  const { service, upload } = await startService();
+  const { id } = await upload();
+  const steps = trace();
+  await Promise.all([service.catalog.check(), service.catalog.markDeleted({ ids: [id], pendingOnly: true })]);
+  expect(steps).toEqual(["commit"]);
+});
+
+test("bytes go only after their row is durably marked, and the row only after they have durably gone", async () => {
+  const server = await startService();
+  const [discarded, deleted] = [await server.upload(), await server.upload()];
+  const steps = trace();
+  await server.json(`/uploads/${discarded.id}`, { method: "DELETE" });
+  expect(steps.splice(0)).toEqual(["commit", "unlink file", "sync folder", "commit", "reply 204"]);
+  await deleteUploads(server, [deleted.id]);
+  await server.service.janitor.runOnce();
+  expect(steps.join()).toMatch(/^commit,reply 200,(commit,)*unlink file,sync folder,commit/);
+});
+
+test("a new store syncs each folder and its identity before the catalog counts on them", async () => {
+  const steps = trace();
+  await inStore(join(scratch(), "parent", "data"), () => {}, { create: true });
+  const named = steps.map((step) => step.replace(/(claimcheck-test|identity)-.*/, "$1"));
+  expect(named).toEqual([
+    ...["sync parent", "sync claimcheck-test", "commit"],
+    ...["sync storage", "sync data", "sync storage"],
+    ...["sync identity", "rename identity", "sync storage", "commit"],
+  ]);
+});
+
+test("a backup syncs new files, then swaps in a synced catalog, and only then prunes", async () => {
+  const server = await startService();
+  const options = { dataDir: server.dataDir, folder: join(scratch(), "backup"), onProgress() {} };
+  const old = await server.upload();
+  await backUp(server.service, options);
+  await deleteUploads(server, [old.id]);
+  await server.upload();
+  const steps = trace();
+  await backUp(server.service, options);
+  expect(steps.filter((step) => !step.endsWith("commit"))).toEqual([
+    ...firstUpload,
+    ...["sync catalog.draft", "sync backup", "rename catalog.draft", "sync backup"],
+    ...["unlink file", "sync folder"],
+  ]);
+  steps.length = 0;
+  await inStore(options.folder, () => {}, { create: true });
+  expect(steps).toEqual(["unlink backup.marker", "sync backup"]);
+});
+
+/** Starts one sync of a folder, asks for two more while it runs, and then lets it end as `ending` does. */
+async function overlappingSyncs(ending) {
+  const [folders, folder, first] = [new Folders(), scratch(), gate()];
+  let syncs = 0;
+  interceptDisk((step, proceed) => (step.startsWith("sync") && ++syncs === 1 ? first.wait().then(ending) : proceed()));
+  const sync = () => folders.sync(folder).then(() => syncs);
+  const running = folders.sync(folder);
+  await first.reached;
+  const outcomes = Promise.allSettled([running, sync(), sync()]);
+  first.open();
+  return { late: (await outcomes).slice(1), sync };
+}
+
+test("those who come during a folder's sync share the next one, not the running one", async () => {
+  const { late } = await overlappingSyncs(() => {});
+  expect(late.map(({ value }) => value)).toEqual([2, 2]);
+});
+
+test("a folder's failed sync also fails those who came during it, but nobody later", async () => {
+  const { late, sync } = await overlappingSyncs(() => Promise.reject(errno("EIO")));
+  expect(late.map(({ reason }) => reason?.code)).toEqual(["EIO", "EIO"]);
+  expect(await sync()).toBe(2);
+});
