@@ -53,9 +53,8 @@ async function* partsOf(reader: PartReader, form: Form, listName?: string): Asyn
     name = listName ?? fieldNameOf(headers.disposition, form.charset, form.partCount);
     const body = new PartBody(reader, name, transferDecoderFor(headers.transferEncoding, name));
     const part = new WirePart(name, body, headers, form.charset, listName !== undefined);
-    const { sentFilename } = part;
     try {
-      if (headers.mediaType === "multipart/mixed" && !sentFilename) {
+      if (headers.mediaType === "multipart/mixed" && !part.sentFilename) {
         // The older way to send several files in one field. https://www.rfc-editor.org/rfc/rfc7578#section-4.3
         if (listName !== undefined)
           throw malformed(`The field ${quote(name)} has a list inside a list.`, { field: name });
@@ -63,7 +62,8 @@ async function* partsOf(reader: PartReader, form: Form, listName?: string): Asyn
       } else if (name === "_charset_" && part.filename === undefined) {
         form.charset.ofField = (await readCharsetField(body)) ?? form.charset.ofField;
       } else {
-        const noFileChosen = sentFilename === "" && (await body.isEmpty());
+        // Browsers send an empty name for a file input left empty; FormData in Node sends none.
+        const noFileChosen = part.filename === "" && (await body.isEmpty());
         if (!noFileChosen) yield part;
       }
     } finally {

@@ -145,6 +145,7 @@ describe("files and fields", () => {
   test.each([
     ["no file chosen is left out", file("", "", binary), []],
     ["an empty name with content is a file", file("", "x"), [doc("x", "")]],
+    ["no file chosen, as Node passes it on, is left out", field("doc", "", binary), []],
     ["nameless bytes are a file", field("doc", "x", binary), [doc("x", "")]],
     ["a nameless image is a file", field("doc", "x", "Content-Type: image/png"), [doc("x", "")]],
     ["typed text is a field", field("a", "1", "Content-Type: application/vnd.api+json"), [{ name: "a", text: "1" }]],
