@@ -2,15 +2,17 @@ import { Hono } from "hono";
 import { graphqlRoutes } from "../graphql/routes.js";
 import type { Service } from "../service.js";
 import { ClaimcheckError } from "../uploads/errors.js";
+import { pageRoutes } from "../web/routes.js";
 import { contentRoute } from "./content.js";
 import { preflight } from "./cors.js";
 import { dispatch } from "./dispatch.js";
+import { openApiRoute } from "./openapi.js";
 import { operatorRoutes } from "./operator.js";
 import type { Route } from "./route.js";
 import { uploadRoutes } from "./uploads.js";
 
 export function allRoutes(): Route[] {
-  return [...uploadRoutes, contentRoute, ...graphqlRoutes(), ...operatorRoutes];
+  return [...uploadRoutes, contentRoute, ...graphqlRoutes(), ...operatorRoutes, openApiRoute, ...pageRoutes()];
 }
 
 /** There is no middleware: it would also run for the routes of an application that mounts this one at its root. */

@@ -86,6 +86,8 @@ export class RequestBody {
         progress += chunk.length;
         if (progress >= expected) waited = progress = 0;
         yield chunk;
+      } else if (total === 0 && (stream.readableEnded || stream.destroyed) && this.incoming?.readableDidRead) {
+        throw alreadyRead();
       } else if (stream.readableEnded) {
         return;
       } else if (stream.destroyed) {
@@ -102,10 +104,9 @@ export class RequestBody {
   private open(): Readable {
     if (this.stream) return this.stream;
     const { incoming, request } = this;
+    if (request.bodyUsed) throw alreadyRead();
     if (incoming && incoming.readableFlowing === null && !incoming.readableDidRead) this.stream = incoming;
-    else if (request.bodyUsed || (incoming?.readableDidRead && incoming.readableFlowing)) {
-      throw new Error("The request's body was read before it reached Claimcheck. Mount it ahead of any body parser.");
-    } else this.stream = request.body ? Readable.fromWeb(request.body as ReadableStream) : Readable.from([]);
+    else this.stream = request.body ? Readable.fromWeb(request.body as ReadableStream) : Readable.from([]);
     for (const event of ["readable", "end", "close", "error"]) this.stream.on(event, () => this.wake?.());
     return this.stream;
   }
@@ -127,4 +128,8 @@ export class RequestBody {
     const message = `The client sent ${rate} for ${formatDuration(this.idleTimeout)} (idleTimeout).`;
     return new ClaimcheckError("TIMEOUT", message);
   }
+}
+
+function alreadyRead(): Error {
+  return new Error("The request's body was read before it reached Claimcheck. Mount it ahead of any body parser.");
 }

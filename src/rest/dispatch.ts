@@ -5,6 +5,7 @@ import { identify } from "../access/identify.js";
 import { authorize, type Caller } from "../access/rules.js";
 import type { Service } from "../service.js";
 import { ClaimcheckError, toClaimcheckError } from "../uploads/errors.js";
+import { isUploadId } from "../uploads/upload.js";
 import { type NodeRequest, RequestBody } from "./body.js";
 import { corsHeaders } from "./cors.js";
 import { errorReply, type Reply, type Route } from "./route.js";
@@ -15,6 +16,7 @@ export async function dispatch(service: Service, route: Route, c: HonoContext): 
   const { incoming, outgoing } = (c.env ?? {}) as { incoming?: NodeRequest; outgoing?: ServerResponse };
   const request = c.req.raw;
   const url = new URL(request.url);
+  const id = route.path.includes(":id") ? c.req.param("id") : undefined;
   const given = request.headers.get("x-request-id") ?? "";
   const requestId = /^[\w.:=-]{1,128}$/.test(given) ? given : randomUUID();
   const body = new RequestBody(request, incoming, service.settings.idleTimeout);
@@ -31,7 +33,6 @@ export async function dispatch(service: Service, route: Route, c: HonoContext): 
   let reply: Reply;
   try {
     service.gate.origins.guardOpenMode(request.headers, url, incoming?.socket?.remoteAddress);
-    const id = route.path.includes(":id") ? c.req.param("id") : undefined;
     let caller: Caller = { kind: "anonymous" };
     if (route.access !== "anyone") {
       caller = await identify(service.gate, request, url, id);
@@ -57,10 +58,11 @@ export async function dispatch(service: Service, route: Route, c: HonoContext): 
     if (refusal?.code !== "TIMEOUT") content = linger(content, body);
   }
 
-  // The query is left out, because tickets and signatures travel in it.
-  const entry = { requestId, method: request.method, path: url.pathname, status: reply.status };
-  const outcome = { ms: Math.round(performance.now() - began), code: refusal?.code, error: refusal?.message };
-  service.log[route.quiet ? "debug" : "info"]({ ...entry, ...outcome }, "request");
+  // Nothing that the caller wrote is logged, since any of it could be a misplaced key, ticket or signature.
+  const path = id && isUploadId(id) ? route.path.replace(":id", id) : route.path;
+  const ms = Math.round(performance.now() - began);
+  const entry = { requestId, method: request.method, path, status: reply.status, code: refusal?.code, ms };
+  service.log[route.quiet ? "debug" : "info"](entry, "request");
   return new Response(content, { status: reply.status, headers });
 }
 

@@ -1,0 +1,117 @@
+import { appendFileSync, rmSync, truncateSync } from "node:fs";
+import contentDisposition from "content-disposition";
+import { expect, test, vi } from "vitest";
+import { png } from "../support/forms.js";
+import { openRequest } from "../support/raw.js";
+import { pathOf, startService } from "../support/service.js";
+
+async function stored(content, filename, settings) {
+  const server = await startService(settings);
+  const upload = await server.upload(content, { filename });
+  const get = (headers, query = "", method = "GET") =>
+    server.request(`/uploads/${upload.id}/content${query}`, { headers, method });
+  return { server, upload, get, etag: `"${upload.sha256}"` };
+}
+
+test("a download is an attachment that cannot run, and HEAD has the same headers", async () => {
+  const { get, etag } = await stored("<html><script>1</script></html>", "page.html");
+  for (const method of ["GET", "HEAD"]) {
+    const response = await get({}, "", method);
+    expect(Object.fromEntries(response.headers)).toMatchObject({
+      "content-type": "text/html",
+      "content-length": "31",
+      "content-disposition": 'attachment; filename="page.html"',
+      "content-security-policy": expect.stringMatching(/^sandbox;/),
+      "x-content-type-options": "nosniff",
+      "accept-ranges": "bytes",
+      etag,
+    });
+    expect(await response.text()).toHaveLength(method === "GET" ? 31 : 0);
+  }
+});
+
+test.each([
+  [png(), "a.png", "inline"],
+  ["<html></html>", "a.png", "attachment"],
+  ['<svg xmlns="http://www.w3.org/2000/svg"/>', "a.svg", "attachment"],
+])("inline is honoured only for safe types (%#)", async (content, filename, type) => {
+  const { get } = await stored(content, filename);
+  expect(contentDisposition.parse((await get({}, "?inline=true")).headers.get("content-disposition")).type).toBe(type);
+  expect((await get({}, "?inline=false")).headers.get("content-disposition")).toMatch(/^attachment/);
+});
+
+test.each(['a "b"; c.txt', "履歴書 ü 🙂.txt", "50%25.txt"])("the name %s comes back whole", async (filename) => {
+  const { get } = await stored("x", filename);
+  expect(contentDisposition.parse((await get()).headers.get("content-disposition")).parameters.filename).toBe(filename);
+});
+
+test.each([
+  ["bytes=2-4", 206, "234", "bytes 2-4/10"],
+  ["bytes=7-", 206, "789", "bytes 7-9/10"],
+  ["bytes=-2", 206, "89", "bytes 8-9/10"],
+  ["bytes=0-0", 206, "0", "bytes 0-0/10"],
+  ["bytes=8-99999999999999999999", 206, "89", "bytes 8-9/10"],
+  ["bytes=-99", 206, "0123456789", "bytes 0-9/10"],
+  ["bytes=10-", 416, expect.stringContaining("RANGE_NOT_SATISFIABLE"), "bytes */10"],
+  ["bytes=-0", 416, expect.any(String), "bytes */10"],
+  ["bytes=0-1,4-5", 200, "0123456789", null],
+  ["bytes=5-2", 200, "0123456789", null],
+  ["lines=1-2", 200, "0123456789", null],
+])("Range: %s", async (range, ...expected) => {
+  const response = await (await stored("0123456789")).get({ range });
+  expect([response.status, await response.text(), response.headers.get("content-range")]).toEqual(expected);
+});
+
+test("conditional requests", async () => {
+  const { get, etag } = await stored("0123456789");
+  const modified = (await get()).headers.get("last-modified");
+  const range = "bytes=0-1";
+  for (const [headers, status] of [
+    [{ "if-none-match": etag }, 304],
+    [{ "if-none-match": `"other", W/${etag}`, range }, 304],
+    [{ "if-none-match": "*" }, 304],
+    [{ "if-none-match": '"other"', "if-modified-since": modified }, 200],
+    [{ "if-modified-since": modified }, 304],
+    [{ "if-match": '"other"' }, 412],
+    [{ "if-match": etag }, 200],
+    [{ "if-range": etag, range }, 206],
+    [{ "if-range": modified, range }, 206],
+    [{ "if-range": `W/${etag}`, range }, 200],
+    [{ "if-range": '"other"', range: "bytes=99-" }, 200],
+  ]) {
+    expect((await get(headers)).status, JSON.stringify(headers)).toBe(status);
+  }
+});
+
+test.each([
+  ["shorter", (path) => truncateSync(path, 500_000)],
+  ["longer", (path) => appendFileSync(path, "x")],
+])("a file that is %s on disk breaks the download instead of passing for whole", async (_, damage) => {
+  const { server, upload } = await stored(Buffer.alloc(1_000_000));
+  damage(pathOf(server.dataDir, upload.id));
+  await expect(server.download(upload.id)).rejects.toThrow();
+  expect(server.logs.find(({ level }) => level === "error").err.message).toMatch(/wrong size/);
+});
+
+test("lost bytes are the server's error, not a 404", async () => {
+  const { server, upload, get } = await stored("x");
+  rmSync(pathOf(server.dataDir, upload.id));
+  expect((await get()).status).toBe(500);
+});
+
+test.each(["leaves", "stops reading"])("the file is closed when the client %s", async (how) => {
+  const { server, upload } = await stored(
+    Buffer.alloc(40_000_000),
+    "a.bin",
+    how === "leaves" ? {} : { idleTimeout: "1s" },
+  );
+  const read = vi.spyOn(server.service.storage, "read");
+  const request = await openRequest(server.url, { method: "GET", path: `/uploads/${upload.id}/content` });
+  request.socket.pause();
+  await expect.poll(() => read.mock.settledResults[0]?.type).toBe("fulfilled");
+  const file = read.mock.settledResults[0].value;
+  if (how === "leaves") request.socket.destroy();
+  await expect.poll(() => file.closed).toBe(true);
+  expect(file.readableEnded).toBe(false);
+  expect(server.logs.filter(({ level }) => level === "error")).toEqual([]);
+});
