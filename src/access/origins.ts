@@ -50,7 +50,9 @@ export class Origins {
   /** A form on any site can POST here with the user's cookies, so a login counts only on the application's pages. */
   guardLogin(headers: Headers, url: URL): void {
     const origin = headers.get("origin");
-    if (!origin || this.trusts(origin) || headers.has("authorization")) return;
+    if (!origin || this.trusts(origin)) return;
+    // A browser adds cookies and Basic credentials by itself, but never a Bearer token.
+    if (/^bearer /i.test(headers.get("authorization") ?? "")) return;
     if (headers.get("sec-fetch-site") === "same-origin") return;
     if (URL.canParse(origin) && new URL(origin).host === url.host) return;
     throw new ClaimcheckError(

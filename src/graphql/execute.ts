@@ -58,7 +58,7 @@ export function assertOperations(parameters: unknown): void {
 function withCode(error: Readonly<GraphQLError | Error>, { report }: Exchange): GraphQLError {
   const located = error instanceof GraphQLError ? error : undefined;
   const thrown = located?.path ? (located.originalError ?? located) : undefined;
-  // graphql-js quotes a bad value in full, and so would let a caller write at length into the log.
+  // graphql-js quotes a bad value in full, however long it is.
   const summary =
     error instanceof RangeError ? "The query is nested too deeply." : printable(error.message.slice(0, 500));
   const isAboutInput = !thrown || (thrown instanceof GraphQLError && /^(Argument|Variable) /.test(thrown.message));

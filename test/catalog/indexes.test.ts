@@ -1,0 +1,62 @@
+import Database from "better-sqlite3";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { newUploadId } from "../../src/uploads/upload.js";
+import { startService } from "../support/service.js";
+
+const ids = Array.from({ length: 1000 }, newUploadId);
+const list = (filter) => (catalog) => catalog.list({ limit: 51, after: 1, ...filter });
+const reservation = { id: "r", quotaKey: "k", need: { count: 1, bytes: 1 }, limit: { count: 9, bytes: 9 } };
+
+/** The steps by which SQLite reaches `uploads` in the statements that `work` really runs. */
+async function stepsOf(work) {
+  const server = await startService();
+  const { catalog } = server.service;
+  const { id } = await server.upload();
+  const statement = Object.getPrototypeOf(new Database(":memory:").prepare("select 1"));
+  const spies = ["run", "get", "all"].map((method) => vi.spyOn(statement, method));
+  onTestFinished(() => vi.restoreAllMocks());
+  await work(catalog, id);
+  const ran = spies.flatMap(({ mock }) =>
+    mock.calls.map((values, index) => ({ sql: mock.contexts[index].source, values })),
+  );
+  const steps = ran
+    .filter(({ sql }) => sql.includes('"uploads"'))
+    .flatMap(({ sql, values }) => catalog.connection.sqlite.prepare(`explain query plan ${sql}`).all(...values))
+    .map(({ detail }) => detail.replace(/ uploads USING (COVERING )?(INDEX uploads_|INTEGER )| \(.*/g, " ").trim())
+    .filter((step) => !step.includes("SUBQUERY"));
+  return [...new Set(steps)].sort();
+}
+
+// A SCAN of a partial index is a walk in order that the LIMIT ends. A sort would show up as TEMP B-TREE.
+test.each([
+  ["get", (catalog) => catalog.get(ids), ["SEARCH id_unique"]],
+  ["first page", list({ after: undefined }), ["SCAN claimed", "SCAN pending"]],
+  ["later page", list({}), ["SEARCH claimed", "SEARCH pending"]],
+  ["newest first", list({ newestFirst: true }), ["SEARCH claimed", "SEARCH pending"]],
+  ["by owner", list({ owner: "o" }), ["SEARCH by_owner"]],
+  ["by record", list({ record: "r" }), ["SEARCH by_record"]],
+  ["by slot", list({ slot: "s" }), ["SEARCH by_slot"]],
+  ["by record and slot", list({ record: "r", slot: "s", owner: "o" }), ["SEARCH by_record_slot"]],
+  [
+    "claim",
+    (catalog, id) => catalog.claim({ ids: [id], record: "r", slot: "s", mode: "REPLACE", owner: null }),
+    ["SEARCH by_record_slot", "SEARCH id_unique"],
+  ],
+  ["discard", (catalog) => catalog.markDeleted({ ids, pendingOnly: true }), ["SEARCH id_unique"]],
+  ["delete", (catalog) => catalog.markDeleted({ ids, pendingOnly: false }), ["SEARCH id_unique"]],
+  ["delete a record", (catalog) => catalog.markDeleted({ record: "r" }), ["SEARCH by_record"]],
+  ["quota", (catalog) => catalog.reserve(reservation), ["SEARCH by_quota"]],
+  ["stats", (catalog) => catalog.totals(), ["SEARCH by_expiry"]],
+  ["health", (catalog) => Promise.all([catalog.check(), catalog.expiryLag()]), ["SEARCH by_expiry"]],
+  ["mark", (catalog) => catalog.markExpired(250), ["SEARCH PRIMARY KEY", "SEARCH by_expiry"]],
+  [
+    "purge",
+    async (catalog, id) => {
+      await catalog.markDeleted({ ids: [id], pendingOnly: true });
+      await catalog.purge({ after: 0, limit: 250 }, async () => ids.slice(0, 250));
+    },
+    ["SEARCH deleting", "SEARCH id_unique"],
+  ],
+])("%s works from its index", async (_, work, steps) => {
+  expect(await stepsOf(work)).toEqual(steps);
+});
