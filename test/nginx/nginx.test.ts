@@ -1,0 +1,66 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { readFileSync, writeFileSync } from "node:fs";
+import { createServer } from "node:net";
+import { join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import { api, formOf } from "../support/api.js";
+import { fileHead, formEnd, openRequest } from "../support/raw.js";
+import { apiKey, scratch, startService } from "../support/service.js";
+
+/** Claimcheck behind a real nginx that runs examples/nginx.conf. */
+async function behindNginx(settings) {
+  const probe = createServer().listen(0, "127.0.0.1");
+  await once(probe, "listening");
+  const { port } = probe.address();
+  const url = `http://127.0.0.1:${port}`;
+  const server = await startService({ publicUrl: `${url}/files`, ...settings });
+  await new Promise((resolve) => probe.close(resolve));
+
+  const folder = scratch();
+  const location = readFileSync(new URL("../../examples/nginx.conf", import.meta.url), "utf8").replace(
+    "http://127.0.0.1:4000",
+    server.url,
+  );
+  const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
+    .map((name) => `${name}_temp_path ${name};`)
+    .join(" ");
+  const config = `daemon off; master_process off; pid pid; events {}
+    http { access_log off; ${temporary} server { listen 127.0.0.1:${port}; ${location} } }`;
+  writeFileSync(join(folder, "nginx.conf"), config);
+  const nginx = spawn("nginx", ["-e", "stderr", "-p", folder, "-c", "nginx.conf"], {
+    env: { PATH: `${process.env.PATH}:/usr/sbin` },
+  });
+  await once(nginx, "spawn");
+  onTestFinished(() => nginx.kill("SIGKILL"));
+  await expect.poll(async () => (await fetch(`${url}/files/health/live`)).status).toBeGreaterThan(0);
+  return { server, proxy: api(url) };
+}
+
+test.each([true, false])("an upload reaches storage while it is still being sent (chunked: %s)", async (chunked) => {
+  const { server, proxy } = await behindNginx({ apiKey });
+  const start = `${fileHead()}${"x".repeat(3_000_000)}`;
+  const headers = chunked ? {} : { "content-length": start.length + formEnd.length };
+  const request = await openRequest(proxy.url, {
+    path: `/files/uploads?ticket=${await server.ticket({ owner: "o" })}`,
+    headers,
+  });
+  await request.send(start);
+  await expect.poll(() => server.disk().incoming).toHaveLength(1);
+  const [{ id }] = (await request.finish()).body.uploads;
+  const { url } = (await server.graphql(`{ upload(id: "${id}") { url } }`)).data.upload;
+  expect(url).toContain(`${proxy.url}/files/`);
+  expect(await (await fetch(url)).text()).toHaveLength(3_000_000);
+});
+
+test("Claimcheck's refusal gets through to a client that is still sending", async () => {
+  const { proxy } = await behindNginx({ apiKey, maxFileSize: "2MiB" });
+  const { body } = await proxy
+    .as(apiKey)
+    .json("/files/uploads", { method: "POST", body: formOf(["f", Buffer.alloc(100e6), "f"]) });
+  expect(body.code).toBe("FILE_TOO_LARGE");
+});
+
+test("a server left in open mode refuses what comes through the proxy", async () => {
+  expect((await (await behindNginx({})).proxy.json("/files/metrics")).body.code).toBe("FORBIDDEN");
+});
