@@ -1,15 +1,16 @@
 #!/usr/bin/env node
-import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { ClaimcheckError, systemCode } from "../uploads/errors.js";
 import { printable } from "../uploads/text.js";
+import { version } from "../version.js";
+import { backupCommand } from "./backup.js";
 import { cleanupCommand } from "./cleanup.js";
 import { listCommand } from "./list.js";
 import { serveCommand } from "./serve.js";
 import { statsCommand } from "./stats.js";
+import { transferCommand } from "./transfer.js";
+import { uploadCommand } from "./upload.js";
 import { verifyCommand } from "./verify.js";
-
-const { version } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8"));
 
 const program = new Command("claimcheck")
   .description("Two-phase uploads: send files over REST, claim them over GraphQL, and let the janitor sweep the rest.")
@@ -18,7 +19,16 @@ const program = new Command("claimcheck")
   .showHelpAfterError("Add --help for usage.")
   .exitOverride();
 
-for (const command of [serveCommand(), cleanupCommand(), listCommand(), statsCommand(), verifyCommand()]) {
+for (const command of [
+  serveCommand(),
+  cleanupCommand(),
+  listCommand(),
+  statsCommand(),
+  verifyCommand(),
+  backupCommand(),
+  transferCommand(),
+  uploadCommand(),
+]) {
   program.addCommand(command.copyInheritedSettings(program));
 }
 
