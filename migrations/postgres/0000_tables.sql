@@ -1,3 +1,4 @@
+-- The schema itself is made by src/catalog/postgres/migrate.ts, unless an administrator has made it.
 CREATE SEQUENCE "claimcheck"."claim_order" INCREMENT BY 1 MINVALUE 1 MAXVALUE 9223372036854775807 START WITH 1 CACHE 1;--> statement-breakpoint
 CREATE TABLE "claimcheck"."format" (
 	"applied" integer NOT NULL
@@ -61,6 +62,7 @@ CREATE TABLE "claimcheck"."uploads" (
 --> statement-breakpoint
 CREATE INDEX "reservations_by_quota" ON "claimcheck"."reservations" USING btree ("quota_key");--> statement-breakpoint
 CREATE INDEX "uploads_pending" ON "claimcheck"."uploads" USING btree ("seq") WHERE state = 'pending';--> statement-breakpoint
+CREATE INDEX "uploads_claimed" ON "claimcheck"."uploads" USING btree ("seq") WHERE state = 'claimed';--> statement-breakpoint
 CREATE INDEX "uploads_deleting" ON "claimcheck"."uploads" USING btree ("seq") WHERE state = 'deleting';--> statement-breakpoint
 CREATE INDEX "uploads_by_owner" ON "claimcheck"."uploads" USING btree ("owner","state","seq") WHERE owner is not null;--> statement-breakpoint
 CREATE INDEX "uploads_by_expiry" ON "claimcheck"."uploads" USING btree ("expires_at") WHERE state = 'pending';--> statement-breakpoint

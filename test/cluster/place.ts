@@ -40,10 +40,7 @@ export function inBucket(s3) {
   });
 }
 
-/**
- * Like the embedded store, whose `clock` binds only the services in this process: through `settings` the database's
- * clock stands still until `advance`, and through `env` it tells the real time.
- */
+/** The database's clock stands still for the connections made with `still`, and tells the others the real time. */
 export async function newClusterStore(dataDir, clock) {
   const databaseUrl = await newDatabase();
   const s3 = newPrefix();
@@ -59,9 +56,9 @@ export async function newClusterStore(dataDir, clock) {
   await setClock();
   return {
     dataDir,
-    settings: { dataDir, databaseUrl: `${databaseUrl}?options=-c%20test.clock%3Dmanual`, s3 },
+    settings: { dataDir, databaseUrl, s3 },
     env: envOf({ databaseUrl, s3 }),
-    clock,
+    still: { dataDir, databaseUrl: `${databaseUrl}?options=-c%20test.clock%3Dmanual`, s3, clock },
     async advance(milliseconds) {
       clock.advance(milliseconds);
       await setClock();

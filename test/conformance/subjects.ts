@@ -6,7 +6,7 @@ import { newStore } from "../support/store.js";
 async function newSubject() {
   const place = await newStore();
   const open = async () => {
-    const store = await openStore(place.settings, { create: true, clock: place.clock });
+    const store = await openStore(place.still, { create: true, clock: place.still.clock });
     onTestFinished(() => closeStore(store));
     return store;
   };

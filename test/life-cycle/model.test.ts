@@ -6,8 +6,8 @@ import { deleteUploads, listed, seeded } from "../support/workload.js";
 
 const minutes = 60_000;
 const ttl = 60 * minutes;
-/** Never lands on an expiry, because a database's own clock runs on between the steps. */
-const tick = 25 * minutes;
+/** Three of them land exactly on an expiry. */
+const tick = 20 * minutes;
 
 const isLive = ({ state }) => state === "pending" || state === "claimed";
 const idsOf = (uploads) => uploads.map(({ id }) => id);
@@ -137,7 +137,7 @@ const steps = Object.entries(weights).flatMap(([step, weight]) => Array(weight).
 
 test.each([1, 2])("the service and a model of the life cycle agree at every step, with seed %i", async (seed) => {
   const store = await newStore();
-  const server = await startService({ ...store.settings, clock: store.clock, ttl: `${ttl}ms` });
+  const server = await startService({ ...store.still, ttl: `${ttl}ms` });
   const model = new Model(server, store, seeded(seed));
   await model.upload();
   for (let step = 0; step < 150; step++) {

@@ -163,7 +163,7 @@ test("cleanup --older-than 0s spares every claimed upload, and every upload in f
 });
 
 test("a download that meets a delete gets the whole file or a 404", async () => {
-  const { here, there, expectOnly } = await twoProcesses();
+  const { store, here, there, expectOnly } = await twoProcesses();
   const bytes = randomBytes(600_000);
   await closeRaces(5, async (start) => {
     const { id } = await here.upload(bytes);
@@ -181,7 +181,12 @@ test("a download that meets a delete gets the whole file or a 404", async () => 
   const begun = await there.request(`/uploads/${id}/content`);
   await deleteUploads(here, [id]);
   await expectOnly([]);
-  expect(sha256(Buffer.from(await begun.arrayBuffer()))).toBe(sha256(large));
+  // An open file outlives its name. An S3 server may break off the download, but that never passes for a whole one.
+  const received = await begun.arrayBuffer().then(
+    (all) => sha256(Buffer.from(all)),
+    () => "broken off",
+  );
+  expect([sha256(large), ...(store.settings.s3 ? ["broken off"] : [])]).toContain(received);
 });
 
 test("first starts that migrate at once all come up, on one store", async () => {

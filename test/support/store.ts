@@ -13,8 +13,8 @@ export async function newStore() {
     dataDir,
     settings: { dataDir },
     env: {},
-    /** For startService. With it, `advance` moves the time by which the catalog judges expiry. */
-    clock,
+    /** In place of `settings`: the catalog's clock then stands still until `advance`. */
+    still: { dataDir, clock },
     advance: async (milliseconds) => clock.advance(milliseconds),
     /** The IDs in storage, sorted: `files` are published, `incoming` are not. */
     contents: async () => onDisk(dataDir),

@@ -45,8 +45,8 @@ export const uploads = claimcheck.table(
     fields: text("fields").notNull(),
   },
   ({ seq, state, owner, expiresAt, quotaKey, record, slot, claimSeq }) => [
-    // Claimed rows are most of a large table, so they are listed by the primary key and need no such index.
     index("uploads_pending").on(seq).where(sql`state = 'pending'`),
+    index("uploads_claimed").on(seq).where(sql`state = 'claimed'`),
     index("uploads_deleting").on(seq).where(sql`state = 'deleting'`),
     index("uploads_by_owner").on(owner, state, seq).where(sql`owner is not null`),
     index("uploads_by_expiry").on(expiresAt).where(sql`state = 'pending'`),

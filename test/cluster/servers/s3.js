@@ -6,6 +6,7 @@ import { freePorts, launch, script } from "./process.js";
 
 // For this process and all that it starts: the SDK must never look for credentials on the network.
 process.env.AWS_EC2_METADATA_DISABLED = "true";
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = "true";
 
 /** An S3 server of its own that checks signatures, with one bucket. `settings` is the setting `s3` for it. */
 export async function startS3() {
