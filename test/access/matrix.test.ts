@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { createSchema } from "../../src/graphql/schema.js";
 import { allRoutes } from "../../src/rest/app.js";
+import { pageModules } from "../../src/web/modules.js";
 import { formOf } from "../support/api.js";
 import { apiKey, startService } from "../support/service.js";
 
@@ -85,7 +86,7 @@ describe(callers.join(", "), () => {
     const outcomes = await asEach(async (request, id) => {
       const body = { POST: formOf(["file", "x", "x"]), DELETE: id }[method];
       const init = route === "POST /graphql" ? graphqlBody("{ __typename }") : { method, body };
-      return (await request(path.replace(":id", id), init)).status;
+      return (await request(path.replace(":id", id).replace("*", pageModules[0]), init)).status;
     });
     expect(outcomes).toEqual(expected);
   });

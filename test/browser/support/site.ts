@@ -1,0 +1,35 @@
+import { fileURLToPath } from "node:url";
+import { build } from "rolldown";
+import { serve } from "../../client/proxy.js";
+import { apiKey, startService } from "../../support/service.js";
+
+let bundle: Promise<string> | undefined;
+
+/** What an application's own bundler would make of the widgets and of claimcheck/client. */
+async function bundleScript() {
+  const input = fileURLToPath(new URL("site-script.js", import.meta.url));
+  const { output } = await build({ input, platform: "browser", write: false, output: { format: "iife" } });
+  return output[0].code;
+}
+
+/** Opens an application's page, on an origin that is not loopback, and resolves to that origin. */
+export async function openSite(page) {
+  bundle ??= bundleScript();
+  const script = await bundle;
+  const url = await serve((request, response) => {
+    if (request.url === "/site.js") return response.setHeader("content-type", "text/javascript").end(script);
+    const body = '<input id="picker" type="file" multiple><div id="widget"></div><script src="/site.js"></script>';
+    response.setHeader("content-type", "text/html; charset=utf-8").end(`<!doctype html><body>${body}`);
+  });
+  const origin = url.replace("127.0.0.1", "app.test");
+  await page.goto(origin);
+  return origin;
+}
+
+/** As in production: a server with a key, which lists the page's origin, and a ticket for the user u1. */
+export async function openSiteWithTicket(page, settings = {}, policy = "default") {
+  const server = await startService({ apiKey, corsOrigins: [await openSite(page)], ...settings });
+  const query = "mutation ($input: CreateUploadTicketInput!) { createUploadTicket(input: $input) { token uploadUrl } }";
+  const { data } = await server.graphql(query, { input: { owner: "u1", policy } });
+  return { server, ...data.createUploadTicket };
+}

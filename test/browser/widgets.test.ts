@@ -1,0 +1,137 @@
+import { describe, expect, test } from "vitest";
+import { sha256 } from "../support/api.js";
+import { apiKey, startService } from "../support/service.js";
+import { useBrowser } from "./support/browser.js";
+import { largeFile, picked, png } from "./support/samples.js";
+import { openSite, openSiteWithTicket } from "./support/site.js";
+
+const newPage = useBrowser();
+const nothing = { files: [], incoming: [] };
+const twoFiles = [picked('résumé "1".txt', "alpha"), picked("red.png", png())];
+const images = { kind: "file", accept: ["image/*"], maxCount: 2, required: true };
+
+async function send(page, widget, url, files, options = {}) {
+  await page.setInputFiles("#picker", files);
+  return page.evaluate(([name, ...args]) => window.widgets[name](...args), [widget, url, options]);
+}
+
+async function stored(server, ids) {
+  const uploads = await Promise.all(ids.map(async (id) => (await server.json(`/uploads/${id}`)).body));
+  return uploads.sort((a, b) => a.size - b.size);
+}
+
+describe.each([
+  { title: "Uppy", widget: "uppy", path: "/uploads", field: "file" },
+  { title: "Uppy, bundled", widget: "uppy", path: "/uploads", field: "files", options: { bundle: true } },
+  { title: "Dropzone", widget: "dropzone", path: "/uploads", field: "file" },
+  {
+    title: "Dropzone, bundled",
+    widget: "dropzone",
+    path: "/uploads",
+    field: "file",
+    options: { uploadMultiple: true },
+  },
+  { title: "FilePond", widget: "filepond", path: "/uploads/filepond", field: "filepond" },
+])("$title", ({ widget, path, field, options }) => {
+  /** The widget on a page of another origin, with a ticket's URL. */
+  async function open(settings, policy) {
+    const page = await newPage();
+    const { server, token } = await openSiteWithTicket(page, settings, policy);
+    return { server, upload: (files) => send(page, widget, `${server.url}${path}?ticket=${token}`, files, options) };
+  }
+
+  test("uploads from another origin with a ticket, and the backend claims the IDs that it reports", async () => {
+    const { server, upload } = await open();
+    const { ids, errors } = await upload(twoFiles);
+    expect(errors).toEqual([]);
+    expect(await stored(server, ids)).toMatchObject([
+      { filename: 'résumé "1".txt', sha256: sha256("alpha"), owner: "u1" },
+      { filename: "red.png", sha256: sha256(png()), contentType: "image/png" },
+    ]);
+    expect((await server.claim({ ids, record: "user:1", owner: "u1" })).uploads).toHaveLength(2);
+  });
+
+  test("uploads from a loopback page to a server in open mode, with no settings at all", async () => {
+    const [page, server] = [await newPage(), await startService()];
+    await page.goto((await openSite(page)).replace("app.test", "127.0.0.1"));
+    const { ids } = await send(page, widget, server.url + path, twoFiles, options);
+    expect(ids).toHaveLength(2);
+    expect(ids.sort()).toEqual(server.disk().files);
+  });
+
+  test("uploads under a declared policy", async () => {
+    const { server, upload } = await open({ policies: { photos: { fields: { [field]: images } } } }, "photos");
+    const { ids } = await upload([picked("a.png", png()), picked("b.png", png())]);
+    expect(await stored(server, ids)).toMatchObject(Array(2).fill({ policy: "photos", fields: [] }));
+  });
+
+  test("reads the 413 for a large file, across origins", async () => {
+    const { server, upload } = await open({ maxFileSize: "1MiB" });
+    const shown = widget === "filepond" ? /^413 / : /larger than 1 MiB/;
+    expect(await upload(largeFile(widget === "uppy" ? 48 : 200))).toEqual({
+      ids: [],
+      errors: [expect.stringMatching(shown)],
+    });
+    await expect.poll(server.disk).toEqual(nothing);
+  });
+});
+
+test("Uppy's own name and type fields pass a strict policy once allowedMetaFields is off", async () => {
+  const page = await newPage();
+  const policies = { strict: { unknownFields: "reject", fields: { file: images } } };
+  const { uploadUrl } = await openSiteWithTicket(page, { policies }, "strict");
+  const files = [picked("a.png", png())];
+  const refused = await send(page, "uppy", uploadUrl, files);
+  expect(refused.errors).toEqual([expect.stringContaining("UNEXPECTED_FIELD")]);
+  expect((await send(page, "uppy", uploadUrl, files, { allowedMetaFields: false })).ids).toHaveLength(1);
+});
+
+test("Dropzone's chunks are refused by name, not stored as whole files", async () => {
+  const page = await newPage();
+  const { server, uploadUrl } = await openSiteWithTicket(page);
+  const outcome = await send(page, "dropzone", uploadUrl, largeFile(5), { chunking: true });
+  expect(outcome).toEqual({ ids: [], errors: [expect.stringMatching(/"dzuuid" .* Turn chunking off/)] });
+  await expect.poll(server.disk).toEqual(nothing);
+});
+
+test("Dropzone shows why a ticket was refused", async () => {
+  const page = await newPage();
+  const { uploadUrl } = await openSiteWithTicket(page);
+  expect((await send(page, "dropzone", `${uploadUrl}x`, [picked("a.txt")])).errors).toEqual([
+    "The ticket is not valid.",
+  ]);
+});
+
+test("FilePond can show the server's sentence", async () => {
+  const page = await newPage();
+  const { server, token } = await openSiteWithTicket(page, { maxFileSize: 4 });
+  await page.setInputFiles("#picker", picked("a.txt"));
+  await page.evaluate((url) => {
+    const process = { onerror: (body) => JSON.parse(body).error };
+    return window.widgets.filepond({ url, process }, { labelFileProcessingError: (error) => error.body });
+  }, `${server.url}/uploads/filepond?ticket=${token}`);
+  await expect.poll(() => page.textContent(".filepond--file-status-main")).toMatch(/larger than 4 bytes/);
+});
+
+test.each([
+  ["a ticket", (token) => `ticket=${token}`],
+  ["a public policy", () => "policy=guest"],
+])("FilePond's undo button discards the upload, with %s", async (_, query) => {
+  const page = await newPage();
+  const policies = { guest: { public: true, unknownFields: "reject", fields: { filepond: { kind: "file" } } } };
+  const { server, token } = await openSiteWithTicket(page, { policies });
+  const { ids } = await send(page, "filepond", `${server.url}/uploads/filepond?${query(token)}`, [picked("a.txt")]);
+  expect(server.disk().files).toEqual([ids[0]]);
+  await page.addStyleTag({ path: "node_modules/filepond/dist/filepond.css" });
+  await page.click(".filepond--action-revert-item-processing");
+  await expect.poll(server.disk).toEqual(nothing);
+});
+
+test("a page whose origin is not listed cannot upload, even with a ticket", async () => {
+  const [page, server] = [await newPage(), await startService({ apiKey })];
+  await openSite(page);
+  const url = `${server.url}/uploads?ticket=${await server.ticket({ owner: "u1" })}`;
+  expect(await send(page, "dropzone", url, [picked("a.txt")])).toEqual({ ids: [], errors: [expect.any(String)] });
+  expect(server.logs).toContainEqual(expect.objectContaining({ method: "OPTIONS", code: "FORBIDDEN" }));
+  expect(server.disk()).toEqual(nothing);
+});
