@@ -10,7 +10,7 @@ export default defineConfig({
     projects: [
       {
         extends: true,
-        test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/{browser,cluster,nginx}/**"] },
+        test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/{browser,cluster,tools}/**"] },
       },
       { extends: true, test: { name: "browser", include: ["test/browser/**/*.test.ts"] } },
       {
@@ -23,7 +23,7 @@ export default defineConfig({
           testTimeout: 180_000,
         },
       },
-      { extends: true, test: { name: "nginx", include: ["test/nginx/**/*.test.ts"] } },
+      { extends: true, test: { name: "tools", include: ["test/tools/**/*.test.ts"] } },
     ],
   },
 });

@@ -1,0 +1,101 @@
+import { readFileSync } from "node:fs";
+import { buildSchema, findBreakingChanges, findDangerousChanges } from "graphql";
+import { expect, onTestFinished, test } from "vitest";
+import * as client from "../../src/client/index.js";
+import { s3Settings, serverSettings } from "../../src/config/settings.js";
+import { createSchema } from "../../src/graphql/schema.js";
+import * as library from "../../src/index.js";
+import { allRoutes } from "../../src/rest/app.js";
+import { statusOfCode } from "../../src/uploads/errors.js";
+import { runCli } from "../support/cli.js";
+import { scratch } from "../support/service.js";
+
+// What has been released. Add to these lists; never take from them.
+
+const read = (path) => readFileSync(new URL(path, import.meta.url), "utf8");
+const words = (text) => text.trim().split(/\s+/);
+const including = (text) => expect.arrayContaining(words(text));
+
+test("the exports are exactly those that are meant to be kept", () => {
+  expect(Object.keys(JSON.parse(read("../../package.json")).exports).sort()).toEqual([
+    ".",
+    "./client",
+    "./package.json",
+  ]);
+  expect(Object.keys(library).sort()).toEqual(["ClaimcheckError", "createClaimcheck", "readParts"]);
+  expect(Object.keys(client).sort()).toEqual(["ClaimcheckClientError", "createClient"]);
+});
+
+test("the exported types", () => {
+  expect(read("../../dist/index.d.ts").match(/\w+/g)).toEqual(
+    including(`Authenticate Claimcheck ClaimcheckOptions ClaimInput ClaimResult ErrorCode FormField Identity Inspect
+      InspectedFile LinkOptions ListOptions Logger Part PolicyOptions StageMeta TicketInput Upload Uploads UploadTicket`),
+  );
+  expect(read("../../dist/client/index.d.ts").match(/\w+/g)).toEqual(
+    including(`CallOptions ClaimedUpload ClaimInput ClaimResult Client ClientErrorCode ClientOptions PendingUpload
+      StreamedFile UploadForm UploadOptions UploadProgress UploadResult`),
+  );
+});
+
+test("the members of the library and the client", async () => {
+  const claimcheck = await library.createClaimcheck({ open: true, dataDir: scratch() });
+  onTestFinished(claimcheck.close);
+  expect(Object.keys(claimcheck)).toEqual(including("app uploads janitor close"));
+  expect(Object.keys(claimcheck.uploads)).toEqual(including("stage claim get list open url delete createTicket"));
+  expect(Object.keys(claimcheck.janitor)).toEqual(including("start runOnce"));
+  expect(Object.keys(client.createClient({ url: "http://127.0.0.1" }))).toEqual(including("upload claim discard"));
+});
+
+test("the routes", () => {
+  expect(allRoutes().map(({ method, path }) => method + path)).toEqual(
+    including(`POST/uploads GET/uploads/:id DELETE/uploads/:id GET/uploads/:id/content POST/uploads/filepond
+      DELETE/uploads/filepond GET/graphql POST/graphql GET/health GET/health/live GET/metrics GET/openapi.json GET/`),
+  );
+});
+
+test("the schema, with its defaults", () => {
+  const [released, current] = [buildSchema(read("released.graphql")), createSchema()];
+  expect(findBreakingChanges(released, current)).toEqual([]);
+  expect(findDangerousChanges(released, current).filter(({ type }) => type === "ARG_DEFAULT_VALUE_CHANGE")).toEqual([]);
+  expect(current.getType("ClaimUploadsInput").getFields()).toMatchObject({
+    slot: { defaultValue: "default" },
+    mode: { defaultValue: "APPEND" },
+  });
+});
+
+test("the error codes and their statuses, which docs/errors.md lists in full", () => {
+  const codes = Object.entries(statusOfCode).map(([code, status]) => `${status}:${code}`);
+  expect(codes).toEqual(
+    including(`400:MALFORMED_MULTIPART 400:NO_FILES 400:INVALID_INPUT 400:UNKNOWN_POLICY 401:UNAUTHENTICATED
+      403:FORBIDDEN 404:NOT_FOUND 405:METHOD_NOT_ALLOWED 408:TIMEOUT 409:ALREADY_CLAIMED 409:POLICY_MISMATCH 410:EXPIRED
+      412:PRECONDITION_FAILED 413:FILE_TOO_LARGE 413:FIELD_TOO_LARGE 413:REQUEST_TOO_LARGE 413:TOO_MANY_PARTS
+      415:NOT_MULTIPART 415:TYPE_NOT_ALLOWED 416:RANGE_NOT_SATISFIABLE 422:MISSING_FIELD 422:UNEXPECTED_FIELD
+      422:TOO_MANY_VALUES 422:INVALID_FIELD 422:REJECTED 429:QUOTA_EXCEEDED 500:INTERNAL 503:UNAVAILABLE 507:STORAGE_FULL`),
+  );
+  const documented = [...read("../../docs/errors.md").matchAll(/^\| (\d+) \| `(\w+)`/gm)];
+  expect(documented.map(([, status, code]) => `${status}:${code}`)).toEqual(codes);
+});
+
+test("the settings", () => {
+  expect(Object.keys(serverSettings.shape)).toEqual(
+    including(`host port dataDir publicUrl ttl janitorSchedule maxFileSize maxRequestSize maxFiles idleTimeout apiKey
+      corsOrigins maxPendingBytesPerOwner maxPendingFilesPerOwner minFreeDisk databaseUrl s3 policies shutdownTimeout logLevel`),
+  );
+  expect(Object.keys(s3Settings.shape)).toEqual(
+    including("bucket endpoint region prefix forcePathStyle accessKeyId secretAccessKey"),
+  );
+});
+
+test.each([
+  ["serve", "--data-dir --port --host"],
+  ["cleanup", "--data-dir --json --dry-run --older-than"],
+  ["list", "--data-dir --json --status --record --slot --owner --newest-first --limit --after"],
+  ["stats", "--data-dir --json"],
+  ["verify", "--data-dir --json --deep --remove-orphans"],
+  ["backup", "--data-dir --json"],
+  ["transfer", "--data-dir --json --skip-damaged"],
+  ["upload", "--json --url --record --slot --replace --owner --policy --field --text"],
+])("the flags of %s", async (command, flags) => {
+  const { code, stdout } = await runCli([command, "--help"]);
+  expect([code, stdout.match(/(?<=^ {2})--[\w-]+/gm)]).toEqual([0, including(`--config ${flags}`)]);
+});
