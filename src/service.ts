@@ -9,6 +9,7 @@ import { createMetrics, type Metrics } from "./observe/metrics.js";
 import { closeStore, openStore } from "./store/open.js";
 import type { Clock, Context, Inspect, Logger } from "./uploads/context.js";
 import { FreeSpace } from "./uploads/free-space.js";
+import { Spools } from "./uploads/spool.js";
 
 export interface Hooks {
   log: Logger;
@@ -39,7 +40,9 @@ export async function createService(
   const credentials = new Credentials(settings.apiKey, (await store.catalog.identity()).secret, clock);
   const meter = createMetrics(store.catalog);
   const freeSpace = new FreeSpace(store.storage, settings.minFreeDisk);
-  const context: Context = { ...store, policies: settings.policies, limits: settings, freeSpace, inspect, log, meter };
+  const spools = new Spools();
+  const { policies } = settings;
+  const context: Context = { ...store, policies, limits: settings, freeSpace, spools, inspect, log, meter };
   const janitor = new Janitor(context, settings.janitorSchedule, clock);
   return {
     ...context,
@@ -47,10 +50,11 @@ export async function createService(
     meter,
     janitor,
     gate: { credentials, origins, open, authenticate },
-    grants: new Grants(credentials, settings.policies),
+    grants: new Grants(credentials, policies),
     health: createHealthCheck(context, janitor),
     async close() {
       await janitor.stop();
+      await spools.close();
       await closeStore(store);
     },
   };

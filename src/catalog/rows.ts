@@ -20,11 +20,27 @@ export interface Columns extends Omit<ReceivedFile, "fields"> {
   claimedAt: number | null;
 }
 
-const unclaimed = { record: null, slot: null, claimSeq: null, claimedAt: null };
-
+/** Spelled out, because adding properties to a spread is slow enough to show in a profile. */
 export function pendingColumns(file: ReceivedFile, quotaKey: string | null, now: number, ttl: number): Columns {
-  const fields = JSON.stringify(file.fields);
-  return { ...file, ...unclaimed, state: "pending", fields, quotaKey, createdAt: now, expiresAt: now + ttl };
+  return {
+    id: file.id,
+    state: "pending",
+    formField: file.formField,
+    filename: file.filename,
+    contentType: file.contentType,
+    size: file.size,
+    sha256: file.sha256,
+    fields: JSON.stringify(file.fields),
+    owner: file.owner,
+    policy: file.policy,
+    quotaKey,
+    record: null,
+    slot: null,
+    claimSeq: null,
+    createdAt: now,
+    expiresAt: now + ttl,
+    claimedAt: null,
+  };
 }
 
 export function buriedColumns(id: string, now: number): Columns {

@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
 import { isLoopback } from "../access/origins.js";
 import { type Flags, loadSettings } from "../config/load.js";
@@ -24,6 +25,9 @@ async function serve(flags: Flags): Promise<void> {
         "Set one (export CLAIMCHECK_API_KEY=$(openssl rand -hex 32)), or use --host 127.0.0.1.",
     );
   }
+  // V8 counts the buffers that stream through against the heap's room to grow. Left to size that room itself, it
+  // makes it so small after a quiet spell that every 25 MiB of an upload costs a full collection.
+  setFlagsFromString("--heap-growing-percent=200");
   // Loaded here, so that the other commands start without them.
   const { createService } = await import("../service.js");
   const { createApp } = await import("../rest/app.js");

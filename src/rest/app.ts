@@ -21,9 +21,11 @@ export function createApp(service: Service): Hono {
   const routes = allRoutes();
   for (const path of new Set(routes.map((route) => route.path))) {
     const here = routes.filter((route) => route.path === path);
-    for (const route of here) app.on(route.method, path, (c) => dispatch(service, route, c));
     const others = otherMethods(path, here);
-    app.all(path, (c) => dispatch(service, others, c));
+    app.all(path, (c) => {
+      const method = c.req.method === "HEAD" ? "GET" : c.req.method;
+      return dispatch(service, here.find((route) => route.method === method) ?? others, c);
+    });
   }
   app.notFound((c) => dispatch(service, noSuchRoute, c));
   return app;

@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { createServer, type ServerResponse } from "node:http";
-import type { AddressInfo } from "node:net";
+import type { AddressInfo, Socket } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { getRequestListener } from "@hono/node-server";
 import type { Hono } from "hono";
 import { type NodeRequest, sendContinue } from "./body.js";
@@ -13,17 +14,23 @@ export interface Listener {
 
 export async function listen(app: Hono, { host, port }: { host: string; port: number }): Promise<Listener> {
   const respond = getRequestListener(app.fetch, { hostname: "localhost" });
-  const inFlight = new Map<ServerResponse, Promise<unknown>>();
+  // By connection, not by request: a Map whose keys come and go keeps what it held alive until a full collection.
+  const latest = new Map<Socket, ServerResponse>();
+  let inFlight = 0;
   let stopping = false;
   const handle = (incoming: NodeRequest, outgoing: ServerResponse): void => {
     if (stopping) outgoing.shouldKeepAlive = false;
-    const done = respond(incoming, outgoing).finally(() => inFlight.delete(outgoing));
-    inFlight.set(outgoing, done);
+    latest.set(incoming.socket, outgoing);
+    inFlight += 1;
+    void respond(incoming, outgoing).finally(() => inFlight--);
   };
 
   // Node's requestTimeout would end every upload at five minutes; RequestBody times out on idleness instead.
   // Connections are kept longer than the 60 seconds of most proxies, so that the proxy is the one to close them.
-  const server = createServer({ requestTimeout: 0, headersTimeout: 30_000, keepAliveTimeout: 75_000 }, handle);
+  const timeouts = { requestTimeout: 0, headersTimeout: 30_000, keepAliveTimeout: 75_000 };
+  // Above the 64 KiB of one read, or the socket would be paused and resumed for every chunk.
+  const server = createServer({ ...timeouts, highWaterMark: 128 * 1024 }, handle);
+  server.on("connection", (socket) => socket.on("close", () => latest.delete(socket)));
   server.on("checkContinue", (incoming: NodeRequest, outgoing) => {
     incoming[sendContinue] = () => outgoing.writeContinue();
     handle(incoming, outgoing);
@@ -36,17 +43,17 @@ export async function listen(app: Hono, { host, port }: { host: string; port: nu
     async stop(within) {
       stopping = true;
       let cutOff = 0;
-      for (const outgoing of inFlight.keys()) outgoing.shouldKeepAlive = false;
+      for (const outgoing of latest.values()) outgoing.shouldKeepAlive = false;
       const idle = setInterval(() => server.closeIdleConnections(), 50);
       const deadline = setTimeout(() => {
-        cutOff = inFlight.size;
+        cutOff = inFlight;
         server.closeAllConnections();
       }, within);
       await new Promise((resolve) => server.close(resolve));
       clearInterval(idle);
       clearTimeout(deadline);
       // Requests that were cut off are still removing their incoming files.
-      await Promise.allSettled(inFlight.values());
+      while (inFlight > 0) await sleep(10);
       return cutOff;
     },
   };

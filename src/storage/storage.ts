@@ -30,8 +30,8 @@ interface Upkeep {
 
 /** A file on its way in: write, finish, publish, release; or discard, after any step, failed or not. */
 export interface IncomingFile {
-  /** Takes the chunk, which must not change afterwards. Await a returned promise before the next write. */
-  write(chunk: Buffer): Promise<void> | undefined;
+  /** Await it before the next call. The chunk may then be used again. */
+  write(chunk: Buffer): Promise<void>;
   /** No more chunks follow. */
   finish(): Promise<void>;
   /** Reads a finished file that is not yet published. */

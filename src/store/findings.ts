@@ -23,7 +23,7 @@ export async function checkSize(storage: Storage, row: UploadRow): Promise<Findi
 export async function checkDigest(
   storage: Storage,
   row: UploadRow,
-  take?: (chunk: Buffer) => Promise<void> | undefined,
+  take?: (chunk: Buffer) => Promise<void>,
 ): Promise<Finding | undefined> {
   const hash = createHash("sha256");
   let size = 0;

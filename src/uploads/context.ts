@@ -4,6 +4,7 @@ import type { Storage } from "../storage/storage.js";
 import type { ErrorCode } from "./errors.js";
 import type { FreeSpace } from "./free-space.js";
 import type { Policy } from "./policy.js";
+import type { Spools } from "./spool.js";
 import type { ReceivedFile } from "./upload.js";
 
 /** Milliseconds since the epoch, like Date.now. */
@@ -54,6 +55,7 @@ export interface Context extends Store {
   policies: ReadonlyMap<string, Policy>;
   limits: Limits;
   freeSpace: FreeSpace;
+  spools: Spools;
   inspect: Inspect | undefined;
   log: Logger;
   meter: Meter;

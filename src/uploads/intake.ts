@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import type { IncomingFile } from "../storage/storage.js";
 import { whyNotAccepted } from "./content-type/accept.js";
 import { TypeDetector } from "./content-type/detector.js";
@@ -7,6 +6,7 @@ import { ClaimcheckError } from "./errors.js";
 import { cleanFilename } from "./filename.js";
 import type { FieldRule } from "./policy.js";
 import type { QuotaShare } from "./quota.js";
+import type { Spool } from "./spool.js";
 import { quote } from "./text.js";
 import { formatLimit } from "./units.js";
 import { newUploadId } from "./upload.js";
@@ -37,9 +37,8 @@ export class Intake {
     private readonly quota: QuotaShare | undefined,
   ) {}
 
-  /** Size, digest and type are all taken in the one pass that writes the bytes. */
   async add(source: FileSource, rule: FieldRule | undefined): Promise<void> {
-    const { storage, limits, freeSpace } = this.context;
+    const { storage, limits, spools } = this.context;
     if (this.begun.length === limits.maxFiles) {
       const message = `The request holds more than ${limits.maxFiles} files (maxFiles).`;
       throw new ClaimcheckError("TOO_MANY_PARTS", message, { limit: limits.maxFiles });
@@ -49,9 +48,26 @@ export class Intake {
     const incoming = storage.create(id);
     this.begun.push(incoming);
 
+    const spool = spools.begin(incoming);
+    try {
+      const { contentType, size } = await this.stream(source, rule, spool);
+      const sha256 = await spool.finish();
+      await incoming.finish();
+      this.finished.push({ id, source, incoming, contentType, size, sha256 });
+    } finally {
+      await spool.close();
+    }
+  }
+
+  /** Size, digest and type are all taken in the one pass that writes the bytes. */
+  private async stream(
+    source: FileSource,
+    rule: FieldRule | undefined,
+    spool: Spool,
+  ): Promise<{ contentType: string; size: number }> {
+    const { limits, freeSpace } = this.context;
     const limit = rule?.maxSize ?? limits.maxFileSize;
     const detector = new TypeDetector(cleanFilename(source.filename ?? ""));
-    const hash = createHash("sha256");
     let size = 0;
     let judgeEarly = Boolean(rule?.accept);
     for await (const chunk of source.body) {
@@ -65,13 +81,11 @@ export class Intake {
       }
       await this.quota?.take(0, chunk.length);
       await freeSpace.take(chunk.length);
-      hash.update(chunk);
-      await incoming.write(chunk);
+      await spool.write(chunk);
     }
     const contentType = await detector.finish();
     assertAccepted(source, rule, contentType);
-    await incoming.finish();
-    this.finished.push({ id, source, incoming, contentType, size, sha256: hash.digest("hex") });
+    return { contentType, size };
   }
 }
 

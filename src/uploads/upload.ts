@@ -1,4 +1,4 @@
-import { randomBytes } from "node:crypto";
+import { randomUUID } from "node:crypto";
 
 export type UploadStatus = "PENDING" | "CLAIMED";
 
@@ -57,9 +57,10 @@ export function toUpload({ quotaKey: _, marked: __, ...upload }: LiveRow): Uploa
  * uploads that finish together share one directory sync. Lower case, for file systems that ignore case.
  */
 export function newUploadId(): string {
-  const id = randomBytes(17);
-  id[0] = Math.floor(Date.now() / 1024) % 256;
-  return id.toString("hex");
+  const folder = (Math.floor(Date.now() / 1024) % 256).toString(16).padStart(2, "0");
+  // Node draws the randomness for UUIDs in bulk, so this is far cheaper than randomBytes. These digits have no fixed bits.
+  const [a, b] = [randomUUID(), randomUUID()];
+  return folder + a.slice(0, 8) + a.slice(24) + b.slice(24);
 }
 
 /** Only text that passes this is ever used in a path or an object key. */

@@ -86,9 +86,9 @@ test("while a backup is being written, its folder is neither backed up to nor se
 test("a backup that was killed leaves no lock, and the next run clears what it did leave", async () => {
   const { server, folder, backup } = await sourceAndFolder();
   const { id } = await server.upload();
-  const dieAtRename = `import fs from "node:fs/promises";
+  const dieAtRename = `import fs from "node:fs";
     const { rename } = fs;
-    fs.rename = (from, to) => to.includes("${id}") ? process.kill(process.pid, "SIGKILL") : rename(from, to);`;
+    fs.rename = (from, to, done) => to.includes("${id}") ? process.kill(process.pid, "SIGKILL") : rename(from, to, done);`;
   const preload = `--import=data:text/javascript,${encodeURIComponent(dieAtRename)}`;
   const killed = await startNode([preload, cliPath, "backup", folder, "--data-dir", server.dataDir]).exited;
   expect([killed.signal, onDisk(folder).incoming]).toEqual(["SIGKILL", expect.arrayContaining([id, "catalog.draft"])]);

@@ -5,8 +5,8 @@ import Database from "better-sqlite3";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { formOf } from "../support/api.js";
 import { age, tamper } from "../support/damage.js";
-import { errno, interceptCommits } from "../support/faults.js";
-import { startService } from "../support/service.js";
+import { errno, failDisk, interceptCommits } from "../support/faults.js";
+import { scratch, startService } from "../support/service.js";
 import { deleteUploads, listed } from "../support/workload.js";
 
 const form = () => formOf(["note", "x".repeat(100_000)], ["a", "first", "a.txt"], ["b", "second", "b.txt"]);
@@ -57,6 +57,21 @@ test.each([true, false])("a commit in doubt keeps its bytes (it was made: %s)", 
   expect(server.disk().files).toHaveLength(2);
   expect(await listed(server, {})).toHaveLength(made ? 2 : 0);
   expect((await server.post(form())).status).toBe(201);
+});
+
+test("a failed sync of the log keeps the bytes, and no later commit rests on that log", async () => {
+  const server = await startService();
+  failDisk("sync log", "EIO", { times: 1 });
+  expect(await server.post(form())).toMatchObject(unavailable);
+  expect(server.disk().files).toHaveLength(2);
+  await server.upload();
+  // The database alone, as if the log had been lost.
+  const copy = join(scratch(), "catalog.sqlite");
+  copyFileSync(join(server.dataDir, "catalog.sqlite"), copy);
+  const database = new Database(copy);
+  onTestFinished(() => database.close());
+  expect(database.prepare("select filename from uploads").pluck().all()).toEqual(["a.txt", "b.txt"]);
+  expect(await listed(server, {})).toHaveLength(3);
 });
 
 test("if the rollback fails too, the bytes are still kept, and the uncommitted rows never show", async () => {

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { renameSync, rmSync } from "node:fs";
+import { constants, renameSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { formOf, sha256 } from "../support/api.js";
@@ -50,12 +50,35 @@ describe.each(Object.keys(answers))("%s", (code) => {
   });
 });
 
+const cutTo = (length, [fd, bytes, offset, wanted, position]) => [
+  fd,
+  bytes,
+  offset,
+  Math.min(length, wanted),
+  position,
+];
+
+/** Fails the descriptors that go past the page cache at `failing`, as a file system does that cannot. */
+function withoutDirectWrites(failing, hook = (_, proceed) => proceed()) {
+  const direct = new Set();
+  const fault = { hits: 0 };
+  interceptDisk(async (step, proceed, { args }) => {
+    const isDirect = step === "open incoming" ? typeof args[1] === "number" : direct.has(args[0]);
+    if (isDirect && step === failing && ++fault.hits) throw errno("EINVAL");
+    if (step.startsWith("close")) direct.delete(args[0]);
+    const result = await hook(step, proceed);
+    if (isDirect && step === "open incoming") direct.add(result);
+    return result;
+  });
+  return fault;
+}
+
 test("short writes are continued, from any offset", async () => {
   const server = await startService();
-  const lengths = [1, 4095, 65_536, 100_001];
+  const lengths = [4096, 1, 4095, 65_536, 100_001];
   let writes = 0;
   interceptDisk((step, proceed, { args }) =>
-    step === "write incoming" ? proceed([Buffer.concat(args[0]).subarray(0, lengths[writes++ % 4])]) : proceed(),
+    step === "write incoming" ? proceed(...cutTo(lengths[writes++ % 5], args)) : proceed(),
   );
   const bytes = randomBytes(2_500_000);
   const { id } = await server.upload(bytes);
@@ -65,24 +88,46 @@ test("short writes are continued, from any offset", async () => {
 
 test.each([
   ["fails", "ENOSPC", () => Promise.reject(errno("ENOSPC"))],
-  ["takes no bytes", "EIO", () => ({ bytesWritten: 0 })],
+  ["takes no bytes", "EIO", () => 0],
 ])("a short write whose rest %s refuses the upload", async (_, code, rest) => {
   const server = await startService();
   let writes = 0;
   interceptDisk((step, proceed, { args }) => {
     if (step !== "write incoming") return proceed();
-    return writes++ === 0 ? proceed([args[0][0].subarray(0, 2)]) : rest();
+    return writes++ === 0 ? proceed(...cutTo(2, args)) : rest();
   });
   expect(await server.post(twoFiles())).toMatchObject(answers[code]);
   await expectNothingStored(server);
 });
 
-test("a failed sync in the background fails the upload, though the last sync would pass", async () => {
+test.each([0, 3, 5])("a large file whose batch %i cannot be written is refused, and leaves nothing", async (skip) => {
   const server = await startService();
-  failDisk("sync incoming", "EIO", { times: 1 });
-  expect(await server.post(formOf(["file", Buffer.alloc(17 * 1024 * 1024), "a.bin"]))).toMatchObject(answers.EIO);
+  failDisk("write incoming", "ENOSPC", { skip, times: 1 });
+  expect(await server.post(formOf(["file", Buffer.alloc(5_000_000), "a.bin"]))).toMatchObject(answers.ENOSPC);
   await expectNothingStored(server);
   await expectToCarryOn(server);
+});
+
+test.each(["open incoming", "write incoming"])("where direct writes fail at %s, ordinary ones serve", async (step) => {
+  const server = await startService();
+  const fault = withoutDirectWrites(step);
+  const bytes = randomBytes(2_500_000);
+  const { id } = await server.upload(bytes);
+  expect(fault.hits).toBe("O_DIRECT" in constants ? 1 : 0);
+  expect(sha256((await server.download(id)).bytes)).toBe(sha256(bytes));
+});
+
+test("a failed sync in the background fails the upload, though the last sync would pass", async () => {
+  const server = await startService();
+  let syncs = 0;
+  withoutDirectWrites("open incoming", (step, proceed) =>
+    step === "sync incoming" && syncs++ === 0 ? Promise.reject(errno("EIO")) : proceed(),
+  );
+  expect(await server.post(formOf(["file", Buffer.alloc(17 * 1024 * 1024), "a.bin"]))).toMatchObject(answers.EIO);
+  await expectNothingStored(server);
+  expect((await server.post(formOf(["file", Buffer.alloc(17 * 1024 * 1024), "a.bin"]))).status).toBe(201);
+  // One for the first upload; for the second, one in the background and one at its end.
+  expect(syncs).toBe(3);
 });
 
 test("when undoing fails too, the caller hears of the first failure, and the log of both", async () => {

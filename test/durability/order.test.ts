@@ -4,6 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { Folders } from "../../src/storage/disk/folders.js";
 import { backUp } from "../../src/store/backup.js";
+import { fileOf } from "../conformance/rows.js";
 import { formOf } from "../support/api.js";
 import { inStore } from "../support/damage.js";
 import { errno, gate, interceptCommits, interceptDisk } from "../support/faults.js";
@@ -42,12 +43,13 @@ function trace() {
 }
 
 const firstUpload = ["write incoming", "sync incoming", "sync files", "rename incoming", "sync folder"];
+const newRows = ["unsynced commit", "sync log"];
 
 test("an upload syncs its bytes, then its name, then its row, and only then replies", async () => {
   const server = await startService();
   const steps = trace();
   await server.upload();
-  expect(steps).toEqual([...firstUpload, "commit", "reply 201"]);
+  expect(steps).toEqual([...firstUpload, ...newRows, "reply 201"]);
 });
 
 test("an upload under a quota commits its row with a sync, though not its reservations", async () => {
@@ -55,8 +57,7 @@ test("an upload under a quota commits its row with a sync, though not its reserv
   const owner = server.as(await server.ticket({ owner: "ann" }));
   const steps = trace();
   await owner.upload();
-  expect(steps).toContain("unsynced commit");
-  expect(steps.filter((step) => step !== "unsynced commit")).toEqual([...firstUpload, "commit", "reply 201"]);
+  expect(steps).toEqual(["unsynced commit", ...firstUpload, ...newRows, "reply 201"]);
 });
 
 test("every file of a request is durable before the one commit that adds them all", async () => {
@@ -65,17 +66,15 @@ test("every file of a request is durable before the one commit that adds them al
   await server.post(formOf(["a", "one", "a.txt"], ["b", "", "b.txt"], ["c", "three", "c.txt"]));
   const beforeRenames = steps.slice(0, steps.indexOf("rename incoming"));
   expect(beforeRenames.filter((step) => step === "sync incoming")).toHaveLength(3);
-  expect(steps.slice(-3)).toEqual(["sync folder", "commit", "reply 201"]);
+  expect(steps.slice(-4)).toEqual(["sync folder", ...newRows, "reply 201"]);
   expect(steps.filter((step) => step.endsWith("commit"))).toHaveLength(1);
 });
 
-test("a large file is synced as it arrives, and again after its last write", async () => {
+test("a large file is synced after its last write", async () => {
   const server = await startService();
   const steps = trace();
-  await server.upload(Buffer.alloc(20 * 1024 * 1024));
-  const last = steps.slice(steps.lastIndexOf("write incoming") + 1).slice(-6);
-  expect(steps.filter((step) => step === "sync incoming")).toHaveLength(2);
-  expect(last).toEqual([...firstUpload.slice(1), "commit", "reply 201"]);
+  await server.upload(Buffer.alloc(5_000_000));
+  expect(steps.slice(steps.lastIndexOf("write incoming"))).toEqual([...firstUpload, ...newRows, "reply 201"]);
 });
 
 test("a claim is one synced commit, and touches no file", async () => {
@@ -91,7 +90,11 @@ test("a write that needs a sync gets one, though it shares its commit with one t
   const { service, upload } = await startService();
   const { id } = await upload();
   const steps = trace();
-  await Promise.all([service.catalog.check(), service.catalog.markDeleted({ ids: [id], pendingOnly: true })]);
+  const { catalog } = service;
+  await Promise.all([catalog.check(), catalog.insert([fileOf()], 1000)]);
+  expect(steps.splice(0)).toEqual(newRows);
+  // Nobody may see a mark or a claim before it is durable, so it is synced within its commit.
+  await Promise.all([catalog.insert([fileOf()], 1000), catalog.markDeleted({ ids: [id], pendingOnly: true })]);
   expect(steps).toEqual(["commit"]);
 });
 

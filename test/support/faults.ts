@@ -1,8 +1,14 @@
+import callbacks from "node:fs";
 import fs from "node:fs/promises";
 import Database from "better-sqlite3";
 import { onTestFinished, vi } from "vitest";
 
 export const errno = (code) => Object.assign(new Error(`${code}: injected at /some/path`), { code });
+
+/** Only the catalog's log is synced through one of these. */
+const fileHandle = await fs
+  .open(process.execPath)
+  .then((handle) => handle.close().then(() => Object.getPrototypeOf(handle)));
 
 function replace(object, method, wrap) {
   const spy = vi.spyOn(object, method);
@@ -30,15 +36,32 @@ export function interceptDisk(hook) {
     replace(fs, verb, (...args) => through(verb, args[0], real, args));
   }
   const { open } = fs;
-  const verbs = { writev: "write", datasync: "sync", sync: "sync", close: "close", read: "read" };
   replace(fs, "open", async (path, ...rest) => {
     const handle = await through("open", path, open, [path, ...rest]);
-    for (const [method, verb] of Object.entries(verbs)) {
-      const real = handle[method].bind(handle);
-      handle[method] = (...args) => through(verb, path, real, args);
-    }
-    return handle;
+    const read = handle.read.bind(handle);
+    return Object.assign(handle, { read: (...args) => through("read", path, read, args) });
   });
+  const { datasync } = fileHandle;
+  replace(fileHandle, "datasync", function () {
+    return through("sync", "log", datasync.bind(this), []);
+  });
+
+  const paths = new Map();
+  const verbs = { open: "open", rename: "rename", write: "write", fdatasync: "sync", fsync: "sync", close: "close" };
+  for (const [method, verb] of Object.entries(verbs)) {
+    const real = callbacks[method];
+    const promised = (...args) =>
+      new Promise((resolve, reject) => real(...args, (error, result) => (error ? reject(error) : resolve(result))));
+    replace(callbacks, method, (...args) => {
+      const path = typeof args[0] === "number" ? paths.get(args[0]) : args[0];
+      if (path === undefined) return real(...args);
+      const done = args.pop();
+      through(verb, path, promised, args).then((result) => {
+        if (method === "open") paths.set(result, path);
+        done(null, result);
+      }, done);
+    });
+  }
 }
 
 /** Makes one step fail with `code` until `heal()`, after letting it pass `skip` times. */

@@ -3,15 +3,22 @@ import { setTimeout as sleep } from "node:timers/promises";
 import Database from "better-sqlite3";
 import { ClaimcheckError, systemCode } from "../../uploads/errors.js";
 import { CommitInDoubt, catalogError, isBusy } from "./failures.js";
+import { Log } from "./log.js";
 
 /** How long a caller waits for another process to let go of the database. */
 const busyTimeout = 10_000;
+
+/**
+ * When a write is synced. `first` is before any reader can see it, and blocks the event loop for that long. `after`
+ * does not block: the writer still waits for the sync, but readers see the change a moment before it is durable.
+ */
+type Sync = "first" | "after" | "never";
 
 interface Job {
   work(): unknown;
   resolve(result: unknown): void;
   reject(error: unknown): void;
-  durable: boolean;
+  sync: Sync;
   deadline: number;
 }
 
@@ -22,6 +29,7 @@ interface Job {
 export class Connection {
   readonly sqlite: Database.Database;
   private pinned: { format: unknown; inodes: [path: string, inode: bigint | undefined][] } | undefined;
+  private log: Log | undefined;
   private queue: Job[] = [];
   private flushing: Promise<void> | undefined;
 
@@ -30,11 +38,12 @@ export class Connection {
   }
 
   /** From now on, writes only to these very files, in the format that they have now. */
-  pin(): void {
+  async pin(): Promise<void> {
     // Read first, because a read is what creates the log.
-    const format = this.format();
+    const format = await this.read(() => this.format());
     const path = realpathSync(this.path);
     this.pinned = { format, inodes: [path, `${path}-wal`].map((file) => [file, inodeOf(file)]) };
+    this.log = await Log.open(this.sqlite, `${path}-wal`);
   }
 
   /** Runs `work` as soon as the database is not busy. */
@@ -50,15 +59,16 @@ export class Connection {
   }
 
   /** Runs `work` under the write lock, and resolves once it is committed. If it throws, only it is rolled back. */
-  write<Result>(work: () => Result, { durable = true } = {}): Promise<Result> {
+  write<Result>(work: () => Result, sync: Sync = "first"): Promise<Result> {
     return new Promise((resolve, reject) => {
-      this.queue.push({ work, resolve, reject, durable, deadline: performance.now() + busyTimeout });
+      this.queue.push({ work, resolve, reject, sync, deadline: performance.now() + busyTimeout });
       this.flushing ??= this.flush();
     });
   }
 
   async close(): Promise<void> {
     await this.flushing;
+    await this.log?.close();
     this.sqlite.close();
   }
 
@@ -68,8 +78,13 @@ export class Connection {
       const jobs = this.queue;
       this.queue = [];
       try {
-        for (const settle of this.transact(jobs)) settle();
+        const sync = (["first", "after"] as const).find((wanted) => jobs.some((job) => job.sync === wanted));
+        const afterwards = sync === "after" ? this.log : undefined;
+        const outcomes = this.transact(jobs, sync && !afterwards ? "full" : "normal");
+        await afterwards?.sync();
+        for (const settle of outcomes) settle();
       } catch (error) {
+        if (error instanceof CommitInDoubt) this.log?.suspect();
         for (const job of jobs) {
           if (isBusy(error) && performance.now() < job.deadline) this.queue.push(job);
           else job.reject(catalogError(error));
@@ -80,9 +95,9 @@ export class Connection {
     this.flushing = undefined;
   }
 
-  private transact(jobs: Job[]): (() => void)[] {
+  private transact(jobs: Job[], synchronous: "full" | "normal"): (() => void)[] {
     this.assertOpen();
-    const synchronous = jobs.some(({ durable }) => durable) ? "full" : "normal";
+    this.log?.mend();
     this.sqlite.exec(`pragma synchronous = ${synchronous}; begin immediate`);
     try {
       this.assertPinned();
@@ -113,9 +128,7 @@ export class Connection {
       this.sqlite.exec("commit");
     } catch (cause) {
       // With SQLITE_FULL the commit record was never written. After any other failure it may have been.
-      throw systemCode(cause) === "SQLITE_FULL"
-        ? cause
-        : new CommitInDoubt(`The commit failed: ${systemCode(cause)}`, { cause });
+      throw systemCode(cause) === "SQLITE_FULL" ? cause : new CommitInDoubt(cause);
     }
   }
 

@@ -1,7 +1,11 @@
 import { ClaimcheckError, systemCode } from "../../uploads/errors.js";
 
 /** A commit failed in a way that may have left it on disk all the same. */
-export class CommitInDoubt extends Error {}
+export class CommitInDoubt extends Error {
+  constructor(cause: unknown) {
+    super(`The commit failed: ${systemCode(cause)}`, { cause });
+  }
+}
 
 export function isBusy(error: unknown): boolean {
   return systemCode(error)?.startsWith("SQLITE_BUSY") ?? false;

@@ -30,7 +30,7 @@ export async function openSqliteCatalog(
     const upToDate = migrationsAfter("sqlite", applied).statements.length === 0;
     await connection.read(() => sqlite.exec(pragmas));
     if (!upToDate) await connection.write(() => migrate(sqlite));
-    await connection.read(() => connection.pin());
+    await connection.pin();
     return await connection.read(() => new SqliteCatalog(connection, clock));
   } catch (error) {
     await connection.close();

@@ -42,20 +42,21 @@ export class SqliteCatalog implements Catalog {
   }
 
   async insert(files: ReceivedFile[], ttl: number, reservation?: Reservation): Promise<InsertResult> {
-    try {
-      const rows = await this.connection.write(() => {
-        const now = this.clock();
-        if (reservation) {
-          this.grant(reservation, now);
-          this.statements.release.run({ id: reservation.id });
-        }
-        return files.map((file) => {
-          const columns = pendingColumns(file, reservation?.quotaKey ?? null, now, ttl);
-          this.statements.insert.run(columns);
-          return toLiveRow(columns, now);
-        });
+    const work = (): LiveRow[] => {
+      const now = this.clock();
+      if (reservation) {
+        this.grant(reservation, now);
+        this.statements.release.run({ id: reservation.id });
+      }
+      return files.map((file) => {
+        const columns = pendingColumns(file, reservation?.quotaKey ?? null, now, ttl);
+        this.statements.insert.run(columns);
+        return toLiveRow(columns, now);
       });
-      return { committed: true, rows };
+    };
+    try {
+      // New rows may be seen early: whatever is then done to them is a later commit, whose sync covers this one too.
+      return { committed: true, rows: await this.connection.write(work, "after") };
     } catch (error) {
       if ((error as Error).cause instanceof CommitInDoubt) throw error;
       return { committed: false, error };
@@ -109,11 +110,11 @@ export class SqliteCatalog implements Catalog {
       this.statements.reserve.run({ id, quotaKey, count: need.count, bytes, expiresAt: now + reservationLease });
       return bytes;
     };
-    return this.connection.write(work, { durable: false });
+    return this.connection.write(work, "never");
   }
 
   async release(id: string): Promise<void> {
-    await this.connection.write(() => this.statements.release.run({ id }), { durable: false });
+    await this.connection.write(() => this.statements.release.run({ id }), "never");
   }
 
   markExpired(limit: number, createdBy?: number): Promise<number> {
@@ -227,7 +228,7 @@ export class SqliteCatalog implements Catalog {
 
   async check(): Promise<void> {
     const probe = this.db.update(store).set({ probes: sql`${store.probes} + 1` });
-    await this.connection.write(() => probe.run(), { durable: false });
+    await this.connection.write(() => probe.run(), "never");
   }
 
   close(): Promise<void> {

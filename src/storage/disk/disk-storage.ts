@@ -10,9 +10,6 @@ import { FileWriter } from "./file-writer.js";
 import { createFolder, Folders, syncFile, syncFolder } from "./folders.js";
 import { Layout } from "./layout.js";
 
-/** Write batches shrink as uploads multiply, so that together they stay near this size. */
-const batchBudget = 16 * 1024 * 1024;
-const largestBatch = 2 * 1024 * 1024;
 const readSize = 256 * 1024;
 
 /** One plain file for each upload. A file's modification time is its sign of life. */
@@ -32,10 +29,10 @@ export class DiskStorage implements Storage {
   create(id: string): IncomingFile {
     const incomingPath = this.layout.incomingFile(id);
     const path = this.layout.file(id);
-    const writer = new FileWriter(incomingPath, () => Math.min(largestBatch, batchBudget / this.live.size));
+    const writer = new FileWriter(incomingPath);
     this.live.set(id, incomingPath);
     return {
-      write: (chunk) => writer.write(chunk)?.catch(throwStorageError),
+      write: (chunk) => writer.write(chunk).catch(throwStorageError),
       finish: () => writer.finish().catch(throwStorageError),
       read: () => readFile(incomingPath).catch(throwStorageError),
       publish: () => {

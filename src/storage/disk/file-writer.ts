@@ -1,94 +1,77 @@
-import fs, { type FileHandle } from "node:fs/promises";
+import { constants } from "node:fs";
+import { systemCode } from "../../uploads/errors.js";
+import { isWholePages, pageSize } from "../blocks.js";
+import { Descriptor } from "./descriptor.js";
 
-/** IOV_MAX: the most buffers that one writev takes. */
-const maxChunksPerWrite = 1024;
 const backgroundSyncEvery = 16 * 1024 * 1024;
 
-/** Writes a new file in large batches, one being written while the next fills, and syncs it. */
+/** Writes a new file, one chunk at a time, and syncs it. */
 export class FileWriter {
-  private readonly opened: Promise<FileHandle>;
-  private batch: Buffer[] = [];
-  private batchBytes = 0;
+  private readonly opened: Promise<Descriptor>;
+  private direct: Descriptor | undefined;
+  private mayGoDirect = "O_DIRECT" in constants;
+  private size = 0;
   private unsyncedBytes = 0;
-  /** These two never reject: the first failure of either waits in `failure`. */
-  private writing: Promise<void>;
+  /** It never rejects: its failure waits in `failure`. */
   private syncing: Promise<void> | undefined;
   private failure: unknown;
 
-  constructor(
-    path: string,
-    private readonly batchSize: () => number,
-  ) {
-    this.opened = fs.open(path, "wx");
-    this.writing = this.noteFailure(this.opened);
+  constructor(private readonly path: string) {
+    this.opened = Descriptor.open(path, "wx");
+    // Whoever writes or finishes hears of it.
+    this.opened.catch(() => {});
   }
 
-  write(chunk: Buffer): Promise<void> | undefined {
-    if (this.failure) return Promise.reject(this.failure);
-    if (chunk.length > 0) this.batch.push(chunk);
-    this.batchBytes += chunk.length;
-    return this.batchBytes >= this.batchSize() || this.batch.length >= maxChunksPerWrite ? this.flush() : undefined;
+  async write(chunk: Buffer): Promise<void> {
+    const file = await this.opened;
+    if (this.failure) throw this.failure;
+    const isAligned = this.mayGoDirect && this.size % pageSize === 0 && isWholePages(chunk);
+    for (let done = isAligned ? await this.writeDirect(chunk) : 0; done < chunk.length; ) {
+      const bytesWritten = await file.write(chunk.subarray(done), this.size + done);
+      if (bytesWritten === 0) throw Object.assign(new Error("The disk took no bytes."), { code: "EIO" });
+      done += bytesWritten;
+      this.unsyncedBytes += bytesWritten;
+    }
+    this.size += chunk.length;
+    if (this.unsyncedBytes >= backgroundSyncEvery) this.syncing ??= this.syncInBackground(file);
   }
 
   async finish(): Promise<void> {
-    await this.flush();
-    await this.writing;
+    const file = await this.opened;
     // Linux reports a failed write-back to one sync only, so the background sync's failure must not be missed.
     await this.syncing;
     if (this.failure) throw this.failure;
-    const handle = await this.opened;
-    await handle.datasync();
-    await handle.close();
+    await file.datasync();
+    await Promise.all([file.close(), this.direct?.close()]);
   }
 
   /** Closes the file, whatever state it is in. */
   async abandon(): Promise<void> {
-    this.batch = [];
-    await this.writing;
     await this.syncing;
-    await this.opened.then((handle) => handle.close()).catch(() => {});
+    await Promise.allSettled([this.opened.then((file) => file.close()), this.direct?.close()]);
   }
 
-  private async flush(): Promise<void> {
-    await this.writing;
-    if (this.failure) throw this.failure;
-    this.writing = this.noteFailure(this.writeAll(this.batch));
-    this.batch = [];
-    this.batchBytes = 0;
-  }
-
-  private async writeAll(batch: Buffer[]): Promise<void> {
-    const handle = await this.opened;
-    for (let rest = batch; rest.length > 0; ) {
-      const { bytesWritten } = await handle.writev(rest);
-      if (bytesWritten === 0) throw Object.assign(new Error("The disk took no bytes."), { code: "EIO" });
-      rest = withoutFirst(bytesWritten, rest);
-      this.unsyncedBytes += bytesWritten;
-    }
-    // Syncing while the upload goes on leaves little for the sync that the client has to wait for.
-    if (this.unsyncedBytes >= backgroundSyncEvery && !this.syncing) {
-      this.unsyncedBytes = 0;
-      this.syncing = this.noteFailure(handle.datasync()).then(() => {
-        this.syncing = undefined;
-      });
-    }
-  }
-
-  private async noteFailure(step: Promise<unknown>): Promise<void> {
+  /**
+   * Goes past the page cache, which saves a copy and keeps a large upload from pushing out what is being read. The
+   * file still needs its sync. Returns how many bytes went: none, on a file system that cannot do this.
+   */
+  private async writeDirect(chunk: Buffer): Promise<number> {
     try {
-      await step;
+      this.direct ??= await Descriptor.open(this.path, constants.O_WRONLY | constants.O_DIRECT);
+      return await this.direct.write(chunk, this.size);
     } catch (error) {
-      this.failure ??= error;
+      if (systemCode(error) !== "EINVAL" && systemCode(error) !== "ENOTSUP") throw error;
+      this.mayGoDirect = false;
+      return 0;
     }
   }
-}
 
-/** What a short write has left to do. */
-function withoutFirst(bytes: number, chunks: Buffer[]): Buffer[] {
-  let skip = bytes;
-  for (const [index, chunk] of chunks.entries()) {
-    if (skip < chunk.length) return [chunk.subarray(skip), ...chunks.slice(index + 1)];
-    skip -= chunk.length;
+  /** Syncing while the upload goes on leaves little for the sync that the client has to wait for. */
+  private async syncInBackground(file: Descriptor): Promise<void> {
+    this.unsyncedBytes = 0;
+    await file.datasync().catch((error: unknown) => {
+      this.failure ??= error;
+    });
+    this.syncing = undefined;
   }
-  return [];
 }

@@ -1,6 +1,7 @@
 import fs from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { systemCode } from "../../uploads/errors.js";
+import { Descriptor, rename } from "./descriptor.js";
 
 /** Makes the names in a folder durable. A file's own sync does not cover its name. */
 export async function syncFolder(path: string): Promise<void> {
@@ -14,7 +15,7 @@ export function syncFile(path: string): Promise<void> {
 }
 
 async function sync(path: string, flags: string): Promise<void> {
-  const handle = await fs.open(path, flags);
+  const handle = await Descriptor.open(path, flags);
   try {
     await handle.sync();
   } finally {
@@ -41,13 +42,13 @@ export class Folders {
   async moveInto(folder: string, from: string, to: string): Promise<void> {
     try {
       await this.ensure(folder);
-      await fs.rename(from, to);
+      await rename(from, to);
     } catch (error) {
       if (systemCode(error) !== "ENOENT") throw error;
       // Someone may have tidied the folder away while it was empty.
       this.made.delete(folder);
       await this.ensure(folder);
-      await fs.rename(from, to);
+      await rename(from, to);
     }
     await this.sync(folder);
   }

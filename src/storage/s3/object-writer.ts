@@ -11,7 +11,6 @@ const empty = Buffer.alloc(0);
  * than a part waits in memory, if the budget allows, and takes one request. Any other is a multipart upload.
  */
 export class ObjectWriter {
-  /** Chunks are copied here, because a small one can keep a much larger buffer alive. */
   private buffer = empty;
   private filled = 0;
   private upload: MultipartUpload | undefined;
@@ -25,12 +24,13 @@ export class ObjectWriter {
     private readonly budget: Budget,
   ) {}
 
-  write(chunk: Buffer): Promise<void> | undefined {
+  async write(chunk: Buffer): Promise<void> {
     const fits = chunk.subarray(0, this.partSize - this.filled);
     this.makeRoom(this.filled + fits.length);
     this.filled += fits.copy(this.buffer, this.filled);
-    if (this.filled < this.partSize) return undefined;
-    return this.sendPart().then(() => this.write(chunk.subarray(fits.length)));
+    if (this.filled < this.partSize) return;
+    await this.sendPart();
+    await this.write(chunk.subarray(fits.length));
   }
 
   async finish(): Promise<void> {

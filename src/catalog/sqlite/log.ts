@@ -1,0 +1,42 @@
+import fs, { type FileHandle } from "node:fs/promises";
+import type Database from "better-sqlite3";
+import { CommitInDoubt } from "./failures.js";
+
+/** SQLite's write-ahead log. A commit is durable once this file is synced: https://www.sqlite.org/wal.html */
+export class Log {
+  private mayHaveHole = false;
+
+  private constructor(
+    private readonly sqlite: Database.Database,
+    private readonly file: FileHandle,
+  ) {}
+
+  /** SQLite locks the database and its index but never the log, so a second descriptor on it drops no lock. */
+  static async open(sqlite: Database.Database, path: string): Promise<Log> {
+    return new Log(sqlite, await fs.open(path, "r+"));
+  }
+
+  /** What `synchronous = full` does within a commit, but off the main thread. */
+  sync(): Promise<void> {
+    return this.file.datasync().catch((cause: unknown) => {
+      throw new CommitInDoubt(cause);
+    });
+  }
+
+  /** After a failed sync the disk may lack part of the log, and a recovery would drop every commit behind that. */
+  suspect(): void {
+    this.mayHaveHole = true;
+  }
+
+  /** Moves a suspect log's commits into the database, and empties it. Throws until that has worked. */
+  mend(): void {
+    if (!this.mayHaveHole) return;
+    const busy = this.sqlite.pragma("wal_checkpoint(truncate)", { simple: true });
+    if (busy) throw Object.assign(new Error("The log is in use."), { code: "SQLITE_BUSY" });
+    this.mayHaveHole = false;
+  }
+
+  close(): Promise<void> {
+    return this.file.close();
+  }
+}

@@ -1,0 +1,43 @@
+import fs from "node:fs";
+
+// The calls that every upload makes. Through fs/promises they would cost a tenth of the rate for small files.
+
+function call<Result = void>(start: (done: (error: Error | null, result?: Result) => void) => void): Promise<Result> {
+  return new Promise((resolve, reject) =>
+    start((error, result) => (error ? reject(error) : resolve(result as Result))),
+  );
+}
+
+export function rename(from: string, to: string): Promise<void> {
+  return call((done) => fs.rename(from, to, done));
+}
+
+/** An open file. Close it only when no call on it is under way. */
+export class Descriptor {
+  private constructor(private fd: number) {}
+
+  static async open(path: string, flags: string | number): Promise<Descriptor> {
+    return new Descriptor(await call<number>((done) => fs.open(path, flags, done)));
+  }
+
+  /** Resolves to how many of the bytes were written. */
+  write(bytes: Buffer, position: number): Promise<number> {
+    return call((done) => fs.write(this.fd, bytes, 0, bytes.length, position, done));
+  }
+
+  /** Makes the bytes and the size durable. */
+  datasync(): Promise<void> {
+    return call((done) => fs.fdatasync(this.fd, done));
+  }
+
+  sync(): Promise<void> {
+    return call((done) => fs.fsync(this.fd, done));
+  }
+
+  /** Does nothing the second time, when the number may be another file's. */
+  async close(): Promise<void> {
+    const { fd } = this;
+    this.fd = -1;
+    if (fd !== -1) await call((done) => fs.close(fd, done));
+  }
+}
