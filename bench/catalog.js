@@ -1,0 +1,132 @@
+import { execFileSync } from "node:child_process";
+import { mkdirSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { Layout } from "../dist/storage/disk/layout.js";
+import { closeStore, openStore } from "../dist/store/open.js";
+import { newUploadId } from "../dist/uploads/upload.js";
+import { interleave, median, newFolder, printTable, quantile, seconds, startClaimcheck, whole } from "./harness.js";
+import { graphql } from "./load.js";
+
+const day = 86_400_000;
+
+/** Makes a store without going through HTTP. Only the expired uploads get a file. */
+async function seed({ claimed = 0, pending = 0, expired = 0 }) {
+  const dataDir = newFolder();
+  const store = await openStore({ dataDir }, { create: true, clock: Date.now });
+  const layout = new Layout(join(dataDir, "storage"));
+  const file = {
+    formField: "file",
+    filename: "photo.jpg",
+    contentType: "image/jpeg",
+    size: 1,
+    sha256: "0".repeat(64),
+    fields: [],
+    owner: null,
+    policy: "default",
+  };
+  const insert = async (count, ttl, then) => {
+    for (let done = 0; done < count; done += 2000) {
+      const ids = Array.from({ length: Math.min(2000, count - done) }, newUploadId);
+      await store.catalog.insert(
+        ids.map((id) => ({ ...file, id })),
+        ttl,
+      );
+      await then(ids, done);
+    }
+  };
+  const claimInTens = (ids, done) =>
+    Promise.all(
+      Array.from({ length: ids.length / 10 }, (_, index) =>
+        store.catalog.claim({
+          ids: ids.slice(index * 10, index * 10 + 10),
+          record: `user:${done / 10 + index}`,
+          slot: "photos",
+          mode: "APPEND",
+          owner: null,
+        }),
+      ),
+    );
+  const pendingIds = [];
+  await insert(claimed, day, claimInTens);
+  await insert(pending, day, (ids) => pendingIds.push(...ids));
+  await insert(expired, 1, (ids) => {
+    for (const path of ids.map((id) => layout.file(id))) {
+      mkdirSync(dirname(path), { recursive: true });
+      writeFileSync(path, "x");
+    }
+  });
+  await closeStore(store);
+  execFileSync("sync");
+  return { dataDir, pendingIds };
+}
+
+const health = async (url) => (await fetch(`${url}/health`)).json();
+const milliseconds = async (work) => 1000 * (await seconds(work));
+
+export async function rows() {
+  const calls = {
+    Claim: ({ url, pendingIds }) => {
+      const [id] = pendingIds.splice(Math.floor(Math.random() * pendingIds.length), 1);
+      return graphql(
+        url,
+        `mutation { claimUploads(input: {ids: ["${id}"], record: "post:${id}", mode: REPLACE}) { replacedIds } }`,
+      );
+    },
+    "List 50 pending": ({ url }) => graphql(url, "{ uploads(filter: {status: PENDING}) { nodes { id } } }"),
+    "List a record": ({ url }) =>
+      graphql(url, `{ uploads(filter: {record: "user:${Math.floor(Math.random() * 500)}"}) { nodes { id } } }`),
+    Health: ({ url }) => health(url),
+    Stats: ({ url }) =>
+      graphql(url, "{ stats { pending { count bytes } claimed { count bytes } lastJanitorRun { removed } } }"),
+  };
+  const stores = [];
+  for (const half of [5000, 500_000]) {
+    const { dataDir, pendingIds } = await seed({ claimed: half, pending: half });
+    stores.push({ pendingIds, ...(await startClaimcheck({}, dataDir)) });
+  }
+  const table = [];
+  for (const [name, call] of Object.entries(calls)) {
+    const latency = (store) => async () => {
+      const times = [];
+      while (times.length < 200) times.push(await milliseconds(() => call(store)));
+      return median(times);
+    };
+    const results = await interleave({ few: latency(stores[0]), many: latency(stores[1]) });
+    const [few, many] = [median(results.few), median(results.many)];
+    table.push([name, few.toFixed(2), many.toFixed(2), `${(many / few).toFixed(2)}x`]);
+  }
+  printTable("Catalog size", ["Median latency, ms", "10,000 rows", "1,000,000 rows", "Ratio"], table);
+  for (const store of stores) await store.stop();
+}
+
+/** The sweep is the one that the server runs when it starts. Health is polled all through it. */
+export async function sweep() {
+  const table = [];
+  for (const [expired, claimed] of [
+    [10_000, 0],
+    [100_000, 0],
+    [100_000, 1_000_000],
+  ]) {
+    const server = await startClaimcheck(
+      { CLAIMCHECK_JANITOR_SCHEDULE: "0 0 1 1 *" },
+      (await seed({ expired, claimed })).dataDir,
+    );
+    const times = [];
+    await health(server.url);
+    for (; !server.output().includes('"swept"'); await sleep(5))
+      times.push(await milliseconds(() => health(server.url)));
+    const run = (await graphql(server.url, "{ stats { lastJanitorRun { startedAt finishedAt removed } } }")).stats
+      .lastJanitorRun;
+    const took = (Date.parse(run.finishedAt) - Date.parse(run.startedAt)) / 1000;
+    table.push([
+      whole(run.removed),
+      whole(claimed),
+      took.toFixed(1),
+      whole(run.removed / took),
+      quantile(times, 0.99).toFixed(1),
+    ]);
+    await server.stop();
+  }
+  printTable("Sweeping", ["Removed", "Claimed beside them", "Seconds", "Uploads/s", "Health p99, ms"], table);
+}
