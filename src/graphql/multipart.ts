@@ -57,7 +57,7 @@ async function readJsonPart(parts: AsyncGenerator<FormPart, void>, name: string,
       `The ${place} part ${found}. The order is operations, map, then the files.`,
     );
   }
-  return parseJson(`The field "${name}"`, part.decode(await readAtMost(part, limits.bodySize)));
+  return parseJson(`The field "${name}"`, part.decode(await readAtMost(part, limits.bodySize), "json"));
 }
 
 /** Clients number their parts, so a file takes its variable's name unless the policy declares its part's name. */
@@ -89,7 +89,7 @@ async function* mappedFiles(
     awaited.delete(part.name);
     arrived.push(placement);
     const { filename, declaredType, body } = part;
-    yield { name, filename, declaredType, body, decode: (bytes) => part.decode(bytes) };
+    yield { name, filename, declaredType, body, decode: part.decode.bind(part) };
   }
   for (const name of awaited.keys()) throw partError(name, "is in the map, but missing from the request");
 }

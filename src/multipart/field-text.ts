@@ -1,4 +1,4 @@
-import { decodeUnicode, detectUnicode } from "../uploads/decode-text.js";
+import { decodeUnicode, detectUnicode, parsesAsJson } from "../uploads/decode-text.js";
 import { ClaimcheckError } from "../uploads/errors.js";
 import { quote } from "../uploads/text.js";
 import { decoderFor, decodeUnlabelled } from "./charsets.js";
@@ -10,15 +10,17 @@ export function decodeFieldText(
   field: string,
   partCharset: string | undefined,
   form: FormCharset,
+  kind: "text" | "json",
 ): string {
   const { encoding, markLength } = detectUnicode(bytes);
   if (markLength > 0) return decodeAs(encoding, bytes.subarray(markLength), field);
   if (partCharset) return decodeAs(partCharset, bytes, field);
   if (encoding !== "utf-8") {
     const text = decodeUnicode(bytes, encoding);
-    if (text !== undefined && isJson(text)) return text;
+    if (text !== undefined && parsesAsJson(text)) return text;
   }
-  const formCharset = form.ofField ?? form.ofRequest;
+  // Unlabelled text may be in a code page, but JSON is UTF-8: https://www.rfc-editor.org/rfc/rfc8259#section-8.1
+  const formCharset = form.ofField ?? form.ofRequest ?? (kind === "json" ? "utf-8" : undefined);
   return formCharset ? decodeAs(formCharset, bytes, field) : decodeUnlabelled(bytes);
 }
 
@@ -28,13 +30,4 @@ function decodeAs(charset: string, bytes: Buffer, field: string): string {
   if (text !== undefined) return text;
   const problem = decoder ? "is not valid text in the charset" : "is in the unknown charset";
   throw new ClaimcheckError("INVALID_FIELD", `The field ${quote(field)} ${problem} ${quote(charset)}.`, { field });
-}
-
-function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
 }

@@ -38,9 +38,9 @@ export class WirePart implements FormPart {
     );
   }
 
-  decode(bytes: Buffer): string {
+  decode(bytes: Buffer, kind: "text" | "json" = "text"): string {
     const { contentType } = this.headers;
     const partCharset = contentType && parseParameters(contentType)?.get("charset");
-    return decodeFieldText(bytes, this.name, partCharset, this.charset);
+    return decodeFieldText(bytes, this.name, partCharset, this.charset, kind);
   }
 }

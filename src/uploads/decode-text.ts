@@ -49,3 +49,12 @@ function decodeUtf32(bytes: Buffer, bigEndian: boolean): string | undefined {
   }
   return text;
 }
+
+export function parsesAsJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
+}

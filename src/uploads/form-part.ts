@@ -16,7 +16,7 @@ export interface FormPart {
   /** The content, with any transfer encoding undone. It can be read once. */
   readonly body: AsyncIterable<Buffer>;
   /** Decodes this part's content. A `_charset_` field may follow the part, so call this as late as possible. */
-  decode(bytes: Buffer): string;
+  decode(bytes: Buffer, kind?: "text" | "json"): string;
 }
 
 /** Reads a part that is small enough to hold. `onChunk` sees each piece, and may refuse it. */

@@ -14,7 +14,7 @@ export class Form {
   private readonly counts = new Map<FieldRule, number>();
   private readonly filled = new Set<FieldRule>();
   private readonly gotTextForFile = new Set<FieldRule>();
-  private readonly texts: { part: FormPart; bytes: Buffer }[] = [];
+  private readonly texts: { part: FormPart; bytes: Buffer; kind: "text" | "json" }[] = [];
   private textBytes = 0;
 
   constructor(
@@ -54,7 +54,7 @@ export class Form {
       const where = wanted ? ` in a field that the policy declares: ${wanted.join(", ")}` : "";
       throw new ClaimcheckError("NO_FILES", `The request holds no file${where}.`);
     }
-    return this.texts.map(({ part, bytes }) => ({ name: part.name, value: part.decode(bytes) }));
+    return this.texts.map(({ part, bytes, kind }) => ({ name: part.name, value: part.decode(bytes, kind) }));
   }
 
   private count(rule: FieldRule): void {
@@ -73,7 +73,7 @@ export class Form {
       assertJson(part, bytes);
     }
     if (rule && bytes.length > 0) this.filled.add(rule);
-    this.texts.push({ part, bytes });
+    this.texts.push({ part, bytes, kind: rule?.kind === "json" ? "json" : "text" });
   }
 
   /** FilePond sends a JSON object under the file's own name, and some forms an empty value. Other text is a mistake. */
@@ -95,6 +95,7 @@ export class Form {
   }
 }
 
+/** Only the syntax: a `_charset_` field may yet follow, so the charset is judged at the end of the form. */
 function assertJson(part: FormPart, bytes: Buffer): void {
   const text = part.decode(bytes);
   try {

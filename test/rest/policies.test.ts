@@ -150,3 +150,15 @@ test("the policies query shows each form with its defaults filled in", async () 
     { name: "data", kind: "JSON", required: true, maxCount: 1, maxSize: 262_144, accept: null },
   ]);
 });
+
+test("JSON in a code page is read if the form names it, and refused rather than guessed at if not", async () => {
+  const server = await start();
+  const latin1 = ["data", Buffer.from(data[1], "latin1"), "blob", "application/json"];
+  expect((await server.profile(avatar, latin1)).body).toMatchObject({
+    code: "INVALID_FIELD",
+    error: 'The field "data" is not valid text in the charset "utf-8".',
+  });
+  expect(server.disk()).toEqual(emptyDisk);
+  const { body } = await server.profile(avatar, latin1, ["_charset_", "windows-1252"]);
+  expect(body.fields).toEqual([{ name: "data", value: data[1] }]);
+});

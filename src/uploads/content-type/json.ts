@@ -1,3 +1,5 @@
+import { parsesAsJson } from "../decode-text.js";
+
 // In characters, so that the same part of a file is judged in every encoding: a head of UTF-32 holds 1,023.
 const SAMPLE = 1000;
 
@@ -11,8 +13,8 @@ export function isJson(text: string, whole: boolean, named: boolean): boolean {
   const sample = text.slice(0, SAMPLE);
   const isCut = !whole || text.length > SAMPLE;
   // A lone number or string is JSON too, but only a name makes that the likelier reading.
-  if (!named) return /^\s*[[{]/.test(sample) && (isCut ? hasOnlyTokens(sample, true) : parses(sample));
-  if (!isCut && !/^\s*[[{/]/.test(sample)) return parses(sample);
+  if (!named) return /^\s*[[{]/.test(sample) && (isCut ? hasOnlyTokens(sample, true) : parsesAsJson(sample));
+  if (!isCut && !/^\s*[[{/]/.test(sample)) return parsesAsJson(sample);
   // In Shift JIS, GBK and Big5, a character's second byte can be that of a backslash.
   return hasOnlyTokens(sample, isCut) || hasOnlyTokens(sample.replace(/[\x81-\xfe]\\/g, "__"), isCut);
 }
@@ -22,13 +24,4 @@ function hasOnlyTokens(sample: string, isCut: boolean): boolean {
   token.lastIndex = 0;
   while (token.test(sample)) end = token.lastIndex;
   return isCut ? cutToken.test(sample.slice(end)) : end === sample.length;
-}
-
-function parses(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
 }
