@@ -24,7 +24,7 @@ type Time = number | Placeholder | SQL;
 type Condition = SQL | undefined;
 
 /** The state is spelled out, not bound: a planner uses a partial index only if it can see that the index applies. */
-export function inState(uploads: Uploads, state: RowState): SQL {
+function inState(uploads: Uploads, state: RowState): SQL {
   return sql`${uploads.state} = '${sql.raw(state)}'`;
 }
 

@@ -20,10 +20,12 @@ export class Delimiter {
   /** How many bytes always suffice for a verdict. */
   readonly maxLength: number;
   private readonly needle: Buffer;
+  private readonly needleStart: Buffer;
   private readonly lineEndLength: number;
 
   constructor(boundary: string, lineEnd: "\r\n" | "\n") {
     this.needle = Buffer.from(`${lineEnd}--${boundary}`, "latin1");
+    this.needleStart = this.needle.subarray(0, 7);
     this.lineEndLength = lineEnd.length;
     this.maxLength = this.needle.length + "--".length + maxPaddingBytes + "\r\n".length;
   }
@@ -31,7 +33,13 @@ export class Delimiter {
   /** The first offset at which a delimiter starts or may start; `bytes.length` if there is none. */
   find(bytes: Buffer, from: number): number {
     const { needle } = this;
-    for (let at = bytes.indexOf(needle, from); at !== -1; at = bytes.indexOf(needle, at + needle.length)) {
+    // Node finds up to seven bytes with memchr, at twice the speed, and in most chunks they rule a delimiter out.
+    const first = bytes.indexOf(this.needleStart, from);
+    for (
+      let at = first === -1 ? -1 : bytes.indexOf(needle, first);
+      at !== -1;
+      at = bytes.indexOf(needle, at + needle.length)
+    ) {
       if (this.judgeEnding(bytes, at + needle.length, false) !== "content") return at;
     }
     for (let at = Math.max(from, bytes.length - needle.length + 1); at < bytes.length; at++) {

@@ -13,7 +13,7 @@ export async function eachRow(catalog: Catalog, visit: (row: UploadRow) => Promi
 }
 
 /** Visits the items a few at a time. After a failure it starts no more, and throws once the others have ended. */
-export async function eachOf<Item>(items: Item[], visit: (item: Item) => Promise<void>): Promise<void> {
+async function eachOf<Item>(items: Item[], visit: (item: Item) => Promise<void>): Promise<void> {
   const queue = [...items];
   const failures: unknown[] = [];
   const work = async (): Promise<void> => {

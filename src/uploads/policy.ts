@@ -33,7 +33,7 @@ export function policyNamed(policies: ReadonlyMap<string, Policy>, name: string)
 }
 
 /** `papers[]` and `papers[0]` are values of the field `papers`. */
-export function baseName(formField: string): string {
+function baseName(formField: string): string {
   return formField.replace(/\[\d*\]$/, "");
 }
 
