@@ -1,7 +1,8 @@
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { closeSync, fsyncSync, openSync, rmSync, writeSync } from "node:fs";
+import { closeSync, constants, fsyncSync, openSync, rmSync, writeSync } from "node:fs";
 import { join } from "node:path";
+import { Blocks, blockSize } from "../dist/storage/blocks.js";
 import {
   GiB,
   interleave,
@@ -33,15 +34,12 @@ async function compareUploads(measure, limits = {}) {
 
 const gibibyteRate = async (work) => 1024 / (await seconds(work));
 
-function forOneGibibyte(take) {
-  for (let done = 0; done < GiB; done += noise.length) take(noise);
-}
-
 export async function large() {
   const path = join(newFolder(), "plain");
-  const syncedWrite = () => {
-    const fd = openSync(path, "w");
-    forOneGibibyte((bytes) => writeSync(fd, bytes));
+  const block = new Blocks().take(blockSize).fill(noise);
+  const syncedWrite = (flags) => () => {
+    const fd = openSync(path, constants.O_CREAT | constants.O_WRONLY | flags);
+    for (let done = 0; done < GiB; ) done += writeSync(fd, block);
     fsyncSync(fd);
     closeSync(fd);
   };
@@ -49,12 +47,16 @@ export async function large() {
     rmSync(path);
     execFileSync("sync");
   };
-  const hash = createHash("sha256");
+  const hashAlone = () => {
+    const hash = createHash("sha256");
+    for (let done = 0; done < GiB; done += noise.length) hash.update(noise);
+  };
   const results = await compareUploads(
     (url) => gibibyteRate(() => withClients(url, 1, (client) => client.upload(GiB))),
     {
-      "plain synced write": () => gibibyteRate(syncedWrite).finally(remove),
-      "SHA-256 alone": () => gibibyteRate(() => forOneGibibyte((bytes) => hash.update(bytes))),
+      "plain synced write": () => gibibyteRate(syncedWrite(0)).finally(remove),
+      "direct synced write": () => gibibyteRate(syncedWrite(constants.O_DIRECT)).finally(remove),
+      "SHA-256 alone": () => gibibyteRate(hashAlone),
     },
   );
   printRates("One 1 GiB upload", "MiB/s", results);
