@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
+import { png } from "../support/forms.js";
 import { apiKey, startService } from "../support/service.js";
 import { useBrowser } from "./support/browser.js";
-import { pdf, png, wav, webm } from "./support/samples.js";
+import { pdf, wav, webm } from "./support/samples.js";
 import { openSite } from "./support/site.js";
 
 const newPage = useBrowser();

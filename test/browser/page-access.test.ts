@@ -4,10 +4,11 @@ import { Hono } from "hono";
 import { expect, test } from "vitest";
 import { createApp } from "../../src/rest/app.js";
 import { serve } from "../client/proxy.js";
+import { png } from "../support/forms.js";
 import { apiKey, startService } from "../support/service.js";
 import { useBrowser } from "./support/browser.js";
 import { openDashboard } from "./support/dashboard.js";
-import { picked, png } from "./support/samples.js";
+import { picked } from "./support/samples.js";
 
 const newPage = useBrowser();
 

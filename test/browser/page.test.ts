@@ -1,9 +1,10 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
+import { png } from "../support/forms.js";
 import { manualClock, startService } from "../support/service.js";
 import { throttle, useBrowser } from "./support/browser.js";
 import { openDashboard } from "./support/dashboard.js";
-import { largeFile, picked, png } from "./support/samples.js";
+import { largeFile, picked } from "./support/samples.js";
 
 const newPage = useBrowser();
 

@@ -1,8 +1,9 @@
 import { describe, expect, test } from "vitest";
 import { sha256 } from "../support/api.js";
+import { png } from "../support/forms.js";
 import { apiKey, startService } from "../support/service.js";
 import { useBrowser } from "./support/browser.js";
-import { largeFile, picked, png } from "./support/samples.js";
+import { largeFile, picked } from "./support/samples.js";
 import { openSite, openSiteWithTicket } from "./support/site.js";
 
 const newPage = useBrowser();

@@ -7,11 +7,9 @@ import { times } from "../conformance/subjects.js";
 import { formOf, sha256 } from "../support/api.js";
 import { cliPath, runCli, startNode, startServer } from "../support/cli.js";
 import { pathOf, scratch, startService } from "../support/service.js";
-import { deleteUploads, listed } from "../support/workload.js";
+import { deleteUploads, idsOf, listed } from "../support/workload.js";
 import { envOf, inBucket, newDatabase, newPrefix } from "./place.js";
 import { startRelay } from "./relay.js";
-
-const idsOf = (uploads) => uploads.map(({ id }) => id);
 
 /** An embedded store with `count` uploads that is being served, and an empty target. */
 async function newMove(count) {

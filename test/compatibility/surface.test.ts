@@ -7,6 +7,7 @@ import { createSchema } from "../../src/graphql/schema.js";
 import * as library from "../../src/index.js";
 import { allRoutes } from "../../src/rest/app.js";
 import { statusOfCode } from "../../src/uploads/errors.js";
+import { sha256 } from "../support/api.js";
 import { runCli } from "../support/cli.js";
 import { scratch } from "../support/service.js";
 
@@ -74,6 +75,15 @@ test("the error codes and their statuses, which docs/errors.md lists in full", (
   );
   const documented = [...read("../../docs/errors.md").matchAll(/^\| (\d+) \| `(\w+)`/gm)];
   expect(documented.map(([, status, code]) => `${status}:${code}`)).toEqual(codes);
+});
+
+test.each([
+  ["sqlite/0000_tables", "84894393e3df7196"],
+  ["sqlite/0001_totals", "acc3893f48566f60"],
+  ["postgres/0000_tables", "37e629cb73db77cb"],
+  ["postgres/0001_functions", "2ddb462891e5a7e3"],
+])("the migration %s is as it was released", (name, digest) => {
+  expect(sha256(read(`../../migrations/${name}.sql`).replaceAll("\r\n", "\n")).slice(0, 16)).toBe(digest);
 });
 
 test("the settings", () => {

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { formOf } from "../support/api.js";
 import { startService } from "../support/service.js";
 import { newStore } from "../support/store.js";
-import { deleteUploads, listed, seeded } from "../support/workload.js";
+import { deleteUploads, idsOf, listed, seeded } from "../support/workload.js";
 
 const minutes = 60_000;
 const ttl = 60 * minutes;
@@ -10,7 +10,6 @@ const ttl = 60 * minutes;
 const tick = 20 * minutes;
 
 const isLive = ({ state }) => state === "pending" || state === "claimed";
-const idsOf = (uploads) => uploads.map(({ id }) => id);
 
 /** What the life cycle should do, in memory. Each step acts on it and on the real service, and compares the answers. */
 class Model {

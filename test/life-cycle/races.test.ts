@@ -1,17 +1,15 @@
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
+import { times } from "../conformance/subjects.js";
 import { sha256 } from "../support/api.js";
 import { runCli, startServer } from "../support/cli.js";
 import { fileHead, openRequest } from "../support/raw.js";
 import { startService } from "../support/service.js";
 import { newStore } from "../support/store.js";
-import { deleteUploads, listed } from "../support/workload.js";
+import { deleteUploads, idsOf, listed } from "../support/workload.js";
 
 // Every outcome is matched against the few that are allowed, so a busy database that reached a caller would fail these.
-
-const times = (count, make) => Promise.all(Array.from({ length: count }, (_, index) => make(index)));
-const idsOf = (uploads) => uploads.map(({ id }) => id);
 
 /** Two processes on one store: `there` is a `claimcheck serve`, and `here` is this one, which can sweep on demand. */
 async function twoProcesses(env = {}) {

@@ -8,6 +8,8 @@ export function seeded(seed) {
   return (below) => Number.parseInt(sha256(`${seed}:${draws++}`).slice(0, 8), 16) % below;
 }
 
+export const idsOf = (uploads) => uploads.map(({ id }) => id);
+
 /** The live uploads that match `filter`, in the server's order. */
 export async function listed(server, filter) {
   const query = "query ($filter: UploadFilter) { uploads(filter: $filter, first: 500) { nodes { id sha256 } } }";

@@ -1,6 +1,5 @@
 import { truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { crc32, deflateSync } from "node:zlib";
 import { scratch } from "../../support/service.js";
 
 /** As Playwright takes a file for an input. */
@@ -12,22 +11,6 @@ export function largeFile(mebibytes) {
   writeFileSync(path, "");
   truncateSync(path, mebibytes * 1024 ** 2);
   return path;
-}
-
-/** A red square, 200 pixels wide. */
-export function png() {
-  const uint32 = (value) => Buffer.from(value.toString(16).padStart(8, "0"), "hex");
-  const chunk = (type, data) => {
-    const body = Buffer.concat([Buffer.from(type), data]);
-    return Buffer.concat([uint32(data.length), body, uint32(crc32(body))]);
-  };
-  const row = Buffer.from(`00${"ff0000".repeat(200)}`, "hex");
-  return Buffer.concat([
-    Buffer.from("89504e470d0a1a0a", "hex"),
-    chunk("IHDR", Buffer.concat([uint32(200), uint32(200), Buffer.from([8, 2, 0, 0, 0])])),
-    chunk("IDAT", deflateSync(Buffer.concat(Array(200).fill(row)))),
-    chunk("IEND", Buffer.alloc(0)),
-  ]);
 }
 
 /** A second of silence: 8 kHz, 8 bits, one channel. */

@@ -6,7 +6,10 @@ import { fileURLToPath } from "node:url";
 
 export const script = (name) => fileURLToPath(new URL(name, import.meta.url));
 
-export const install = () => execFileSync(script("install"), { stdio: "inherit" });
+export function install() {
+  const packages = ["postgresql-15", "python3-swift", "memcached"];
+  execFileSync(script("../../support/install-packages"), packages, { stdio: "inherit" });
+}
 
 /** The first of `count` free ports in a row. They lie below those that the system hands out, so they stay free. */
 export async function freePorts(count) {
