@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
+import { blockSize } from "../../src/storage/blocks.js";
 import { part } from "../conformance/storage-rules.js";
 import { times } from "../conformance/subjects.js";
 import { formOf, sha256 } from "../support/api.js";
@@ -81,7 +82,7 @@ test("of three nodes under load, one dies in an upload and one in a sweep, and t
   expect(load.failures).toEqual(new Set());
 
   const unfinished = await openRequest(uploader.url);
-  await unfinished.send(fileHead() + "x".repeat(part + 100_000));
+  await unfinished.send(fileHead() + "x".repeat(part + blockSize));
   await expect.poll(store.contents, patiently).toHaveProperty("incoming.length", 1);
   uploader.child.kill("SIGKILL");
   // It dies with rows in hand, whose bytes S3 is removing.

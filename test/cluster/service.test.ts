@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { blockSize } from "../../src/storage/blocks.js";
 import { digestOf, part } from "../conformance/storage-rules.js";
 import { formOf, sha256 } from "../support/api.js";
 import { runCli, startServer } from "../support/cli.js";
@@ -43,7 +44,7 @@ test("a node whose clock is days ahead works, and sweeps nothing early", async (
   const right = await startService(store.settings);
   const { id } = await right.upload();
   const slow = await openRequest(right.url);
-  await slow.send(fileHead() + "x".repeat(part + 100_000));
+  await slow.send(fileHead() + "x".repeat(part + blockSize));
   await expect.poll(store.contents).toHaveProperty("incoming.length", 1);
 
   const ahead = preloading(`
@@ -80,7 +81,7 @@ test("types are detected and files inspected, and a refused or abandoned request
   expect((await server.post(formOf(["file", Buffer.alloc(2 * part + 1), "a"]))).body.code).toBe("FILE_TOO_LARGE");
   expect(await store.contents()).toEqual(kept);
   const abandoned = await openRequest(server.url);
-  await abandoned.send(fileHead() + "x".repeat(part + 100_000));
+  await abandoned.send(fileHead() + "x".repeat(part + blockSize));
   await expect.poll(store.contents).toHaveProperty("incoming.length", 1);
   abandoned.socket.destroy();
   await expect.poll(store.contents).toEqual(kept);
