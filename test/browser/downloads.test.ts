@@ -83,7 +83,7 @@ test("markup in a text file is shown as text, in a document with no origin", asy
 });
 
 test.each([
-  ["red.png", png],
+  ["red.png", () => png()],
   ["red.pdf", pdf],
 ])("%s is drawn, in a tab of its own and in another origin's frame", async (name, make) => {
   const { page, server } = await start();
