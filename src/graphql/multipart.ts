@@ -3,7 +3,7 @@ import type { Exchange, Reply } from "../rest/route.js";
 import { discardPending } from "../uploads/delete.js";
 import { ClaimcheckError } from "../uploads/errors.js";
 import { type FormPart, readAtMost } from "../uploads/form-part.js";
-import { type Policy, ruleFor } from "../uploads/policy.js";
+import { type Policy, requireFileRule, ruleFor } from "../uploads/policy.js";
 import { stageForm } from "../uploads/stage.js";
 import { quote } from "../uploads/text.js";
 import { assertOperations, type Execute } from "./execute.js";
@@ -81,11 +81,8 @@ async function* mappedFiles(
     if (part.filename === undefined)
       throw partError(part.name, "is in the map, but was sent as text, with no filename");
     const name = ruleFor(policy, part.name) ? part.name : placement.variable;
-    if (policy.fields && ruleFor(policy, name)?.kind !== "file") {
-      // Skipping it, as a policy may skip a field, would leave a hole in the operation.
-      const message = `The policy ${quote(policy.name)} has no file field named ${quote(name)}.`;
-      throw new ClaimcheckError("UNEXPECTED_FIELD", message, { field: name });
-    }
+    // Skipping it, as a policy may skip a field, would leave a hole in the operation.
+    requireFileRule(policy, name);
     awaited.delete(part.name);
     arrived.push(placement);
     const { filename, declaredType, body } = part;

@@ -6,12 +6,12 @@ import Database from "better-sqlite3";
 import { drizzle } from "drizzle-orm/better-sqlite3";
 import { needsBytes } from "../catalog/conditions.js";
 import type { Columns } from "../catalog/rows.js";
+import { isBusy } from "../catalog/sqlite/failures.js";
 import { openSqliteCatalog } from "../catalog/sqlite/open.js";
 import { uploads } from "../catalog/sqlite/schema.js";
 import type { SqliteCatalog } from "../catalog/sqlite/sqlite-catalog.js";
 import { DiskStorage } from "../storage/disk/disk-storage.js";
 import type { Store } from "../uploads/context.js";
-import { systemCode } from "../uploads/errors.js";
 import { catalogPathIn, closeStore, refusal, storagePathIn } from "./open.js";
 
 const batchSize = 1000;
@@ -96,7 +96,7 @@ function isOpenElsewhere(path: string): boolean {
     reader.exec("pragma user_version");
     return false;
   } catch (error) {
-    if (systemCode(error)?.startsWith("SQLITE_BUSY")) return true;
+    if (isBusy(error)) return true;
     throw error;
   } finally {
     prober.close();

@@ -6,7 +6,7 @@ import type { Storage } from "../storage/storage.js";
 import { type CopyReport, copyAllBytes } from "./copy.js";
 import { closeStore, isUnused, openStorage, pair, refusal, type StoreLocation } from "./open.js";
 import type { TransferSource } from "./transfer-source.js";
-import { inBatches } from "./walk.js";
+import { inBatches, notNeeded } from "./walk.js";
 
 export interface TransferReport extends CopyReport {
   /** Only after `finished` can the target be served. */
@@ -83,10 +83,7 @@ async function fill(
   skipped: Set<string>,
 ): Promise<void> {
   const unwanted = [...skipped];
-  for await (const ids of inBatches(storage.list())) {
-    const kept = new Set((await source.catalog.get(ids)).filter(({ marked }) => !marked).map(({ id }) => id));
-    unwanted.push(...ids.filter((id) => !kept.has(id)));
-  }
+  for await (const ids of inBatches(storage.list())) unwanted.push(...(await notNeeded(source.catalog, ids)));
   for (const batch of source.rows()) {
     const rows = batch.filter(({ id }) => !skipped.has(id));
     if (rows.length > 0) await target.add(rows);

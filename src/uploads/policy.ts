@@ -45,3 +45,11 @@ export function ruleFor(policy: Policy, formField: string): FieldRule | undefine
   const { fields } = policy;
   return fields?.find(({ name }) => name === formField) ?? fields?.find(({ name }) => isValueOf(name, formField));
 }
+
+/** For a file that must be stored, where a form's own file in an undeclared field could be skipped. */
+export function requireFileRule(policy: Policy, formField: string): FieldRule | undefined {
+  const rule = ruleFor(policy, formField);
+  if (!policy.fields || rule?.kind === "file") return rule;
+  const message = `The policy ${quote(policy.name)} has no file field named ${quote(formField)}.`;
+  throw new ClaimcheckError("UNEXPECTED_FIELD", message, { field: formField });
+}

@@ -1,11 +1,9 @@
 import type { Context } from "./context.js";
-import { ClaimcheckError } from "./errors.js";
 import { Form } from "./form.js";
 import type { FormPart } from "./form-part.js";
 import type { FileSource } from "./intake.js";
-import { ruleFor } from "./policy.js";
+import { requireFileRule } from "./policy.js";
 import { receive, type Terms } from "./receive.js";
-import { quote } from "./text.js";
 import type { FormField, Upload } from "./upload.js";
 
 /** Stores the files of a form as pending uploads, each with the form's text fields. */
@@ -24,11 +22,7 @@ export async function stageFile(
   file: FileSource,
   fields: FormField[],
 ): Promise<Upload> {
-  const rule = ruleFor(terms.policy, file.name);
-  if (terms.policy.fields && rule?.kind !== "file") {
-    const message = `The policy ${quote(terms.policy.name)} has no file field named ${quote(file.name)}.`;
-    throw new ClaimcheckError("UNEXPECTED_FIELD", message, { field: file.name });
-  }
+  const rule = requireFileRule(terms.policy, file.name);
   const [upload] = await receive(context, terms, async (intake) => {
     await intake.add(file, rule);
     return fields;
