@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { closeSync, constants, fsyncSync, openSync, rmSync, writeSync } from "node:fs";
 import { join } from "node:path";
-import { Blocks, blockSize } from "../dist/storage/blocks.js";
+import { Blocks, blockSize } from "../dist/spool/blocks.js";
 import {
   GiB,
   interleave,

@@ -1,11 +1,11 @@
 export type { LinkOptions, TicketInput, UploadTicket } from "./access/grants.js";
 export type { Authenticate, Identity } from "./access/identify.js";
+export { ClaimcheckError, type ErrorCode } from "./base/errors.js";
 export type { PolicyOptions } from "./config/options.js";
 export { type Claimcheck, type ClaimcheckOptions, createClaimcheck } from "./library/create-claimcheck.js";
 export { type Part, readParts } from "./library/read-parts.js";
 export type { StageMeta, Uploads } from "./library/uploads.js";
 export type { ClaimInput, ClaimResult } from "./uploads/claim.js";
 export type { Inspect, InspectedFile, Logger } from "./uploads/context.js";
-export { ClaimcheckError, type ErrorCode } from "./uploads/errors.js";
 export type { ListOptions } from "./uploads/find.js";
 export type { FormField, Upload } from "./uploads/upload.js";

@@ -6,10 +6,10 @@ import type { Settings } from "./config/settings.js";
 import { Janitor } from "./jobs/janitor.js";
 import { createHealthCheck, type Health } from "./observe/health.js";
 import { createMetrics, type Metrics } from "./observe/metrics.js";
+import { Spools } from "./spool/spool.js";
 import { closeStore, openStore } from "./store/open.js";
 import type { Clock, Context, Inspect, Logger } from "./uploads/context.js";
 import { FreeSpace } from "./uploads/free-space.js";
-import { Spools } from "./uploads/spool.js";
 
 export interface Hooks {
   log: Logger;

@@ -1,7 +1,7 @@
 import { createHash, createHmac, hkdfSync, timingSafeEqual } from "node:crypto";
 import { decodeProtectedHeader, errors, jwtVerify, SignJWT } from "jose";
+import { ClaimcheckError } from "../base/errors.js";
 import type { Clock } from "../uploads/context.js";
-import { ClaimcheckError } from "../uploads/errors.js";
 import type { Caller } from "./rules.js";
 
 const ticketType = "claimcheck-ticket+jwt";

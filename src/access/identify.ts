@@ -1,4 +1,4 @@
-import { ClaimcheckError } from "../uploads/errors.js";
+import { ClaimcheckError } from "../base/errors.js";
 import { checkKey } from "../uploads/input.js";
 import type { Credentials } from "./credentials.js";
 import type { Origins } from "./origins.js";

@@ -1,5 +1,5 @@
-import { ClaimcheckError } from "../uploads/errors.js";
-import { quote } from "../uploads/text.js";
+import { ClaimcheckError } from "../base/errors.js";
+import { quote } from "../base/text.js";
 
 const forwardingHeaders = ["forwarded", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip", "via"];
 

@@ -1,6 +1,6 @@
 import { fileURLToPath } from "node:url";
 import { readMigrationFiles } from "drizzle-orm/migrator";
-import { ClaimcheckError } from "../uploads/errors.js";
+import { ClaimcheckError } from "../base/errors.js";
 
 /**
  * The statements that bring a database from format `applied` to this release's. A format is a count of migrations.

@@ -1,9 +1,9 @@
 import { type Command, InvalidArgumentError } from "commander";
+import { ClaimcheckError } from "../base/errors.js";
+import { printable } from "../base/text.js";
+import { formatBytes } from "../base/units.js";
 import { loadSettings } from "../config/load.js";
 import type { Settings } from "../config/settings.js";
-import { ClaimcheckError } from "../uploads/errors.js";
-import { printable } from "../uploads/text.js";
-import { formatBytes } from "../uploads/units.js";
 import { examples, type ReportFlags, reportCommand, withStore } from "./command.js";
 import { count, printJson } from "./output.js";
 import { printFindings, withRowProgress } from "./walk-output.js";

@@ -1,8 +1,8 @@
 import { type Command, InvalidArgumentError } from "commander";
+import { formatBytes } from "../base/units.js";
 import { parseDuration } from "../config/values.js";
 import { type CleanupOptions, Janitor } from "../jobs/janitor.js";
 import { createLogger } from "../observe/log.js";
-import { formatBytes } from "../uploads/units.js";
 import { examples, type ReportFlags, reportCommand, withStore } from "./command.js";
 import { count, printJson } from "./output.js";
 

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError } from "commander";
+import { formatBytes, formatDuration } from "../base/units.js";
 import { type ListOptions, listUploads, maxPageSize } from "../uploads/find.js";
-import { formatBytes, formatDuration } from "../uploads/units.js";
 import type { Upload, UploadStatus } from "../uploads/upload.js";
 import { examples, type ReportFlags, reportCommand, withStore } from "./command.js";
 import { printJson, printTable } from "./output.js";

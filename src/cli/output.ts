@@ -1,5 +1,5 @@
 import stringWidth from "string-width";
-import { printable } from "../uploads/text.js";
+import { printable } from "../base/text.js";
 
 /** `printable` spells characters as JSON does, so the result is both the same JSON and safe on a terminal. */
 export function printJson(value: unknown): void {

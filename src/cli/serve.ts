@@ -1,10 +1,10 @@
 import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
 import { isLoopback } from "../access/origins.js";
+import { ClaimcheckError, systemCode } from "../base/errors.js";
+import { quote } from "../base/text.js";
 import { type Flags, loadSettings } from "../config/load.js";
 import { createLogger } from "../observe/log.js";
-import { ClaimcheckError, systemCode } from "../uploads/errors.js";
-import { quote } from "../uploads/text.js";
 import { examples, storeCommand } from "./command.js";
 
 export function serveCommand(): Command {

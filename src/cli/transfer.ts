@@ -1,9 +1,9 @@
 import type { Command } from "commander";
+import { ClaimcheckError } from "../base/errors.js";
+import { formatBytes } from "../base/units.js";
 import { loadSettings } from "../config/load.js";
 import { closeStore } from "../store/open.js";
 import type { TransferReport } from "../store/transfer.js";
-import { ClaimcheckError } from "../uploads/errors.js";
-import { formatBytes } from "../uploads/units.js";
 import { examples, type ReportFlags, reportCommand } from "./command.js";
 import { count, printJson } from "./output.js";
 import { printFindings, withRowProgress } from "./walk-output.js";

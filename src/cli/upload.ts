@@ -2,6 +2,9 @@ import { createReadStream } from "node:fs";
 import { access, constants, stat } from "node:fs/promises";
 import { basename } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
+import { ClaimcheckError, type ErrorCode, systemCode } from "../base/errors.js";
+import { quote } from "../base/text.js";
+import { formatBytes } from "../base/units.js";
 import {
   ClaimcheckClientError,
   type ClaimedUpload,
@@ -13,10 +16,7 @@ import {
 } from "../client/index.js";
 import { loadSettings } from "../config/load.js";
 import type { ServerSettings } from "../config/settings.js";
-import { ClaimcheckError, type ErrorCode, systemCode } from "../uploads/errors.js";
 import { checkOptionalKey } from "../uploads/input.js";
-import { quote } from "../uploads/text.js";
-import { formatBytes } from "../uploads/units.js";
 import { configuredCommand, examples, type ReportFlags } from "./command.js";
 import { printJson, printTable, timestamp } from "./output.js";
 import { Progress } from "./progress.js";

@@ -1,4 +1,4 @@
-import type { ErrorCode } from "../uploads/errors.js";
+import type { ErrorCode } from "../base/errors.js";
 
 /** The server's codes, and three for what it cannot report itself. */
 export type ClientErrorCode = ErrorCode | "NETWORK" | "BAD_RESPONSE" | "UNREADABLE_FILE";

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import { decodeDocument } from "../uploads/decode-text.js";
-import { ClaimcheckError, systemCode } from "../uploads/errors.js";
-import { printable } from "../uploads/text.js";
+import { ClaimcheckError, systemCode } from "../base/errors.js";
+import { printable } from "../base/text.js";
+import { decodeDocument } from "../base/unicode.js";
 import { parseServerSettings, type ServerSettings, s3Settings, serverSettings } from "./settings.js";
 
 export interface Flags {

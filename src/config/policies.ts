@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { isAcceptPattern } from "../uploads/content-type/accept.js";
+import { isAcceptPattern } from "../content-type/accept.js";
 import { type FieldRule, maxTextBytes, type Policy } from "../uploads/policy.js";
 import { boolean, duration, integer, size } from "./values.js";
 

@@ -1,8 +1,8 @@
 import cron from "node-cron";
 import { z } from "zod";
-import { ClaimcheckError } from "../uploads/errors.js";
+import { ClaimcheckError } from "../base/errors.js";
+import { printable } from "../base/text.js";
 import type { Policy } from "../uploads/policy.js";
-import { printable } from "../uploads/text.js";
 import { declaredPolicies, toPolicies, ttl } from "./policies.js";
 import { boolean, duration, integer, list, size } from "./values.js";
 

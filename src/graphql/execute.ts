@@ -1,8 +1,8 @@
 import { GraphQLError, type GraphQLSchema } from "graphql";
 import { createHandler } from "graphql-http";
+import { ClaimcheckError } from "../base/errors.js";
+import { printable } from "../base/text.js";
 import type { Exchange, Reply } from "../rest/route.js";
-import { ClaimcheckError } from "../uploads/errors.js";
-import { printable } from "../uploads/text.js";
 import { limits, parseWithinLimits } from "./limits.js";
 
 /** Runs the parameters of a POST, or a list of them. For a GET, pass nothing: they are in the URL. */

@@ -1,6 +1,6 @@
-import { ClaimcheckError } from "../uploads/errors.js";
+import { ClaimcheckError } from "../base/errors.js";
+import { quote } from "../base/text.js";
 import { maxIdsPerCall } from "../uploads/input.js";
-import { quote } from "../uploads/text.js";
 
 /** Where one file goes in the operations. */
 export interface Placement {

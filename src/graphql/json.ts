@@ -1,5 +1,5 @@
-import { ClaimcheckError } from "../uploads/errors.js";
-import { quote } from "../uploads/text.js";
+import { ClaimcheckError } from "../base/errors.js";
+import { quote } from "../base/text.js";
 
 export function parseJson(what: string, text: string): unknown {
   try {

@@ -1,11 +1,11 @@
+import { ClaimcheckError } from "../base/errors.js";
+import { quote } from "../base/text.js";
 import { openForm } from "../rest/form-request.js";
 import type { Exchange, Reply } from "../rest/route.js";
 import { discardPending } from "../uploads/delete.js";
-import { ClaimcheckError } from "../uploads/errors.js";
 import { type FormPart, readAtMost } from "../uploads/form-part.js";
 import { type Policy, requireFileRule, ruleFor } from "../uploads/policy.js";
 import { stageForm } from "../uploads/stage.js";
-import { quote } from "../uploads/text.js";
 import { assertOperations, type Execute } from "./execute.js";
 import { type Placement, readFileMap } from "./file-map.js";
 import { parseJson } from "./json.js";

@@ -1,9 +1,9 @@
 import cron, { type ScheduledTask } from "node-cron";
+import { toClaimcheckError } from "../base/errors.js";
+import { formatDuration } from "../base/units.js";
 import type { JanitorRun } from "../catalog/catalog.js";
 import type { Clock, Context, Meter } from "../uploads/context.js";
-import { toClaimcheckError } from "../uploads/errors.js";
 import { type SweepResult, sweep } from "../uploads/sweep.js";
-import { formatDuration } from "../uploads/units.js";
 
 /** How late a scheduled run, or the next batch of a run, may be before health says so. */
 const lateAfter = 60_000;

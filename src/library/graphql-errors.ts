@@ -1,7 +1,7 @@
 import { realpathSync } from "node:fs";
 import { createRequire } from "node:module";
 import { GraphQLError } from "graphql";
-import { ClaimcheckError } from "../uploads/errors.js";
+import { ClaimcheckError } from "../base/errors.js";
 
 /**
  * Returns a function that makes our errors instances of the application's GraphQLError as well. Any server passes

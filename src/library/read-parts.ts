@@ -1,8 +1,8 @@
 import type { IncomingMessage } from "node:http";
 import { Readable } from "node:stream";
 import type { ReadableStream } from "node:stream/web";
+import { ClaimcheckError } from "../base/errors.js";
 import { parseMultipart } from "../multipart/parse.js";
-import { ClaimcheckError } from "../uploads/errors.js";
 import { cleanFilename } from "../uploads/filename.js";
 import { readAtMost } from "../uploads/form-part.js";
 import { maxTextBytes } from "../uploads/policy.js";

@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import { decodeUnicode, detectUnicode } from "../uploads/decode-text.js";
+import { decodeUnicode, detectUnicode } from "../base/unicode.js";
 
 /** Returns undefined for bytes that are not valid in the charset. */
 export type Decoder = (bytes: Buffer) => string | undefined;

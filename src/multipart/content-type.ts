@@ -1,5 +1,5 @@
-import { ClaimcheckError } from "../uploads/errors.js";
-import { quote } from "../uploads/text.js";
+import { ClaimcheckError } from "../base/errors.js";
+import { quote } from "../base/text.js";
 import { maxBoundaryLength } from "./limits.js";
 import { malformed } from "./malformed.js";
 import { leadingValue, parseParameters } from "./parameters.js";

@@ -1,6 +1,6 @@
-import { decodeUnicode, detectUnicode, parsesAsJson } from "../uploads/decode-text.js";
-import { ClaimcheckError } from "../uploads/errors.js";
-import { quote } from "../uploads/text.js";
+import { ClaimcheckError } from "../base/errors.js";
+import { quote } from "../base/text.js";
+import { decodeUnicode, detectUnicode, parsesAsJson } from "../base/unicode.js";
 import { decoderFor, decodeUnlabelled } from "./charsets.js";
 import type { FormCharset } from "./form-charset.js";
 

@@ -1,4 +1,4 @@
-import { ClaimcheckError } from "../uploads/errors.js";
+import { ClaimcheckError } from "../base/errors.js";
 
 export function malformed(message: string, details?: Record<string, unknown>): ClaimcheckError {
   return new ClaimcheckError("MALFORMED_MULTIPART", message, details);

@@ -1,4 +1,4 @@
-import { quote } from "../uploads/text.js";
+import { quote } from "../base/text.js";
 import { type Decoder, decoderFor, decodeUnlabelled, decodeUtf8 } from "./charsets.js";
 import { decodeEncodedWords } from "./encoded-words.js";
 import type { FormCharset } from "./form-charset.js";

@@ -1,4 +1,4 @@
-import { quote } from "../uploads/text.js";
+import { quote } from "../base/text.js";
 import type { PartReader } from "./part-reader.js";
 import type { TransferDecoder } from "./transfer-encoding.js";
 

@@ -1,4 +1,4 @@
-import { quote } from "../uploads/text.js";
+import { quote } from "../base/text.js";
 import { Delimiter } from "./delimiter.js";
 import { maxHeaderBytes, maxPreambleBytes } from "./limits.js";
 import { malformed } from "./malformed.js";

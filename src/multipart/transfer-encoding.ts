@@ -1,4 +1,4 @@
-import { quote } from "../uploads/text.js";
+import { quote } from "../base/text.js";
 import { malformed } from "./malformed.js";
 
 export interface TransferDecoder {

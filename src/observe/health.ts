@@ -1,6 +1,6 @@
+import { toClaimcheckError } from "../base/errors.js";
 import type { Janitor } from "../jobs/janitor.js";
 import type { Context } from "../uploads/context.js";
-import { toClaimcheckError } from "../uploads/errors.js";
 
 type Status = "ok" | "degraded" | "down";
 

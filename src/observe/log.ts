@@ -1,7 +1,7 @@
 import { styleText } from "node:util";
 import { type DestinationStream, destination, pino, stdTimeFunctions } from "pino";
+import { printable } from "../base/text.js";
 import type { Logger } from "../uploads/context.js";
-import { printable } from "../uploads/text.js";
 
 const colours = { debug: "gray", info: "green", warn: "yellow", error: "red" } as const;
 

@@ -1,7 +1,7 @@
 import { Counter, Gauge, Histogram, Registry } from "prom-client";
+import { statusOfCode } from "../base/errors.js";
 import type { Catalog } from "../catalog/catalog.js";
 import type { Meter } from "../uploads/context.js";
-import { statusOfCode } from "../uploads/errors.js";
 
 export interface Metrics extends Meter {
   contentType: string;

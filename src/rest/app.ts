@@ -1,7 +1,7 @@
 import { Hono } from "hono";
+import { ClaimcheckError } from "../base/errors.js";
 import { graphqlRoutes } from "../graphql/routes.js";
 import type { Service } from "../service.js";
-import { ClaimcheckError } from "../uploads/errors.js";
 import { pageRoutes } from "../web/routes.js";
 import { contentRoute } from "./content.js";
 import { preflight } from "./cors.js";

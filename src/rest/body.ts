@@ -1,8 +1,8 @@
 import type { IncomingMessage } from "node:http";
 import { Readable } from "node:stream";
 import type { ReadableStream } from "node:stream/web";
-import { ClaimcheckError } from "../uploads/errors.js";
-import { formatDuration, formatLimit } from "../uploads/units.js";
+import { ClaimcheckError } from "../base/errors.js";
+import { formatDuration, formatLimit } from "../base/units.js";
 
 /** Averaged over idleTimeout, a client that sends less than this is trickling. */
 const minBytesPerSecond = 128;

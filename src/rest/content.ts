@@ -1,6 +1,6 @@
 import type { Readable } from "node:stream";
 import { visibleTo } from "../access/rules.js";
-import { isSafeInline } from "../uploads/content-type/inline.js";
+import { isSafeInline } from "../content-type/inline.js";
 import { findRow, openBytes, requireLive } from "../uploads/find.js";
 import { isNotModified, requestedRange } from "./conditional.js";
 import { contentDispositionOf } from "./content-disposition.js";

@@ -1,6 +1,6 @@
 import type { Origins } from "../access/origins.js";
-import { ClaimcheckError } from "../uploads/errors.js";
-import { quote } from "../uploads/text.js";
+import { ClaimcheckError } from "../base/errors.js";
+import { quote } from "../base/text.js";
 import type { Reply } from "./route.js";
 
 /** For every answer, errors included: without them a page cannot read why it was refused. */

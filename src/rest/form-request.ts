@@ -1,6 +1,6 @@
 import { termsFor } from "../access/rules.js";
+import { ClaimcheckError } from "../base/errors.js";
 import { parseMultipart } from "../multipart/parse.js";
-import { ClaimcheckError } from "../uploads/errors.js";
 import type { FormPart } from "../uploads/form-part.js";
 import type { Terms } from "../uploads/receive.js";
 import type { Exchange } from "./route.js";

@@ -1,5 +1,5 @@
-import { type ErrorCode, statusOfCode } from "../uploads/errors.js";
-import { version } from "../version.js";
+import { type ErrorCode, statusOfCode } from "../base/errors.js";
+import { version } from "../base/version.js";
 import { json, type Route } from "./route.js";
 
 type Node = Record<string, unknown>;

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import fs from "node:fs/promises";
 import { dirname, join } from "node:path";
+import { ClaimcheckError } from "../base/errors.js";
 import { syncFolder } from "../storage/disk/folders.js";
-import { ClaimcheckError } from "../uploads/errors.js";
 
 /**
  * An empty file that says a store is a backup and has never been served, so that it holds nothing of its own and may

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import fs from "node:fs/promises";
 import { basename, dirname, join, sep } from "node:path";
+import { ClaimcheckError, systemCode } from "../base/errors.js";
 import { createFolder, syncFolder } from "../storage/disk/folders.js";
-import { ClaimcheckError, systemCode } from "../uploads/errors.js";
 import { lockBackup, markerName } from "./backup-marker.js";
 import { catalogPathIn, storagePathIn } from "./open.js";
 

@@ -1,5 +1,6 @@
 import fs from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
+import { ClaimcheckError, systemCode } from "../base/errors.js";
 import type { Catalog } from "../catalog/catalog.js";
 import { foldLogs } from "../catalog/sqlite/files.js";
 import { openSqliteCatalog } from "../catalog/sqlite/open.js";
@@ -10,7 +11,6 @@ import { syncFile, syncFolder } from "../storage/disk/folders.js";
 import { Layout } from "../storage/disk/layout.js";
 import type { Storage } from "../storage/storage.js";
 import type { Store } from "../uploads/context.js";
-import { ClaimcheckError, systemCode } from "../uploads/errors.js";
 import { badTarget, takeTarget } from "./backup-target.js";
 import { type CopyReport, copyAllBytes } from "./copy.js";
 import { catalogPathIn, storagePathIn } from "./open.js";

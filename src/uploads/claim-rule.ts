@@ -1,6 +1,6 @@
-import { ClaimcheckError } from "./errors.js";
+import { ClaimcheckError } from "../base/errors.js";
+import { quote } from "../base/text.js";
 import { isValueOf } from "./policy.js";
-import { quote } from "./text.js";
 import type { UploadRow } from "./upload.js";
 
 export type ClaimMode = "APPEND" | "REPLACE";

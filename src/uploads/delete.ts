@@ -1,9 +1,9 @@
+import { ClaimcheckError } from "../base/errors.js";
+import { quote } from "../base/text.js";
 import type { Context } from "./context.js";
-import { ClaimcheckError } from "./errors.js";
 import { findRow, requireLive } from "./find.js";
 import { checkIds, checkKey, checkOptionalKey } from "./input.js";
 import { purge } from "./sweep.js";
-import { quote } from "./text.js";
 
 /** Deletes pending and claimed uploads alike, and returns the IDs that this call deleted. */
 export async function deleteUploads({ catalog }: Context, ids: readonly string[]): Promise<string[]> {

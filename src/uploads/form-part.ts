@@ -1,6 +1,6 @@
-import { ClaimcheckError } from "./errors.js";
-import { quote } from "./text.js";
-import { formatLimit } from "./units.js";
+import { ClaimcheckError } from "../base/errors.js";
+import { quote } from "../base/text.js";
+import { formatLimit } from "../base/units.js";
 
 /** One part of a form, as the wire delivers it. Asking for the next part skips what is unread of this one. */
 export interface FormPart {

@@ -1,9 +1,9 @@
-import { ClaimcheckError, type ErrorCode } from "./errors.js";
+import { ClaimcheckError, type ErrorCode } from "../base/errors.js";
+import { quote } from "../base/text.js";
+import { formatLimit } from "../base/units.js";
 import { type FormPart, readAtMost } from "./form-part.js";
 import type { Intake } from "./intake.js";
 import { type FieldRule, maxTextBytes, type Policy, ruleFor } from "./policy.js";
-import { quote } from "./text.js";
-import { formatLimit } from "./units.js";
 import type { FormField } from "./upload.js";
 
 /** What Dropzone, Resumable.js, Flow.js and Fine Uploader send with each piece of a file. */

@@ -1,4 +1,4 @@
-import { ClaimcheckError } from "./errors.js";
+import { ClaimcheckError } from "../base/errors.js";
 
 export const maxIdsPerCall = 1000;
 const maxKeyLength = 255;

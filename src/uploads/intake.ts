@@ -1,14 +1,14 @@
+import { ClaimcheckError } from "../base/errors.js";
+import { quote } from "../base/text.js";
+import { formatLimit } from "../base/units.js";
+import { whyNotAccepted } from "../content-type/accept.js";
+import { TypeDetector } from "../content-type/detector.js";
+import type { Spool } from "../spool/spool.js";
 import type { IncomingFile } from "../storage/storage.js";
-import { whyNotAccepted } from "./content-type/accept.js";
-import { TypeDetector } from "./content-type/detector.js";
 import type { Context } from "./context.js";
-import { ClaimcheckError } from "./errors.js";
 import { cleanFilename } from "./filename.js";
 import type { FieldRule } from "./policy.js";
 import type { QuotaShare } from "./quota.js";
-import type { Spool } from "./spool.js";
-import { quote } from "./text.js";
-import { formatLimit } from "./units.js";
 import { newUploadId } from "./upload.js";
 
 export interface FileSource {

@@ -1,5 +1,5 @@
-import { ClaimcheckError } from "./errors.js";
-import { quote } from "./text.js";
+import { ClaimcheckError } from "../base/errors.js";
+import { quote } from "../base/text.js";
 
 /** The most bytes of text and JSON fields that one request may hold. */
 export const maxTextBytes = 256 * 1024;

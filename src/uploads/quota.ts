@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
+import { ClaimcheckError } from "../base/errors.js";
+import { formatLimit } from "../base/units.js";
 import { type Reservation, reservationLease, type Tally } from "../catalog/catalog.js";
 import type { Context } from "./context.js";
-import { ClaimcheckError } from "./errors.js";
-import { formatLimit } from "./units.js";
 
 /**
  * The quota rule. A catalog calls it while it holds the quota's lock; `others` is what pending uploads and other

@@ -33,5 +33,5 @@ export const pageModules: readonly string[] = [
     "send-xhr",
     "upload",
   ]),
-  ...inFolder("uploads", ["text", "units"]),
+  ...inFolder("base", ["text", "units"]),
 ];

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
-import { blockSize } from "../../src/storage/blocks.js";
+import { blockSize } from "../../src/spool/blocks.js";
 import { part } from "../conformance/storage-rules.js";
 import { times } from "../conformance/subjects.js";
 import { formOf, sha256 } from "../support/api.js";

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { blockSize } from "../../src/storage/blocks.js";
+import { blockSize } from "../../src/spool/blocks.js";
 import { digestOf, part } from "../conformance/storage-rules.js";
 import { formOf, sha256 } from "../support/api.js";
 import { runCli, startServer } from "../support/cli.js";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { isAcceptPattern, whyNotAccepted } from "../../src/uploads/content-type/accept.js";
-import { isSafeInline } from "../../src/uploads/content-type/inline.js";
+import { isAcceptPattern, whyNotAccepted } from "../../src/content-type/accept.js";
+import { isSafeInline } from "../../src/content-type/inline.js";
 import { DOCX, UNKNOWN } from "./samples.js";
 
 test.each(["image/png", "IMAGE/JPG", "image/*", "*/*", ".docx", ".JPEG", ".log", "text/xml", UNKNOWN])(

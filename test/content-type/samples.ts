@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { crc32, deflateRawSync } from "node:zlib";
-import { TypeDetector } from "../../src/uploads/content-type/detector.js";
+import { TypeDetector } from "../../src/content-type/detector.js";
 
 export const DOCX = "application/vnd.openxmlformats-officedocument.wordprocessingml.document";
 export const XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { TypeDetector } from "../../src/uploads/content-type/detector.js";
-import { detectableTypes } from "../../src/uploads/content-type/names.js";
+import { TypeDetector } from "../../src/content-type/detector.js";
+import { detectableTypes } from "../../src/content-type/names.js";
 import { box, bytes, compoundFile, detect, ftyp, id3, moov, noise, ODT, zeros, zip } from "./samples.js";
 
 const film = bytes(ftyp("isom"), box("mdat", noise(9000)), moov("vide"));

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { decodeDocument } from "../../src/uploads/decode-text.js";
+import { decodeDocument } from "../../src/base/unicode.js";
 
 const utf32le = (text) => Buffer.from(Uint32Array.from(text, (character) => character.codePointAt(0)).buffer);
 

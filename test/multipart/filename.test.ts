@@ -1,9 +1,9 @@
 import contentDisposition from "content-disposition";
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { printable } from "../../src/base/text.js";
 import { contentDispositionOf } from "../../src/rest/content-disposition.js";
 import { cleanFilename } from "../../src/uploads/filename.js";
-import { printable } from "../../src/uploads/text.js";
 
 const settings = { seed: 6266, numRuns: 500 };
 const family = "👩\u200d👩\u200d👧";

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { ClaimcheckError } from "../../src/base/errors.js";
 import { parseMultipart } from "../../src/multipart/parse.js";
-import { ClaimcheckError } from "../../src/uploads/errors.js";
 import { chunksOf, contentOf, field, file, fileList, formType, multipart, read, utf8 } from "./forms.js";
 
 const settings = { seed: 7578, numRuns: 300 };

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { DrizzleQueryError, type SQL, sql } from "drizzle-orm";
 import { drizzle, type NodePgDatabase } from "drizzle-orm/node-postgres";
 import pg from "pg";
-import { ClaimcheckError, systemCode } from "../../uploads/errors.js";
+import { ClaimcheckError, systemCode } from "../../base/errors.js";
 
 export type Db = NodePgDatabase;
 

@@ -1,5 +1,5 @@
 import { sql } from "drizzle-orm";
-import { ClaimcheckError } from "../../uploads/errors.js";
+import { ClaimcheckError } from "../../base/errors.js";
 import { migrationsAfter } from "../migrations.js";
 import { Database, type Db } from "./database.js";
 import { format } from "./schema.js";

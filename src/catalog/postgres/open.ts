@@ -1,5 +1,5 @@
 import { randomBytes, randomUUID } from "node:crypto";
-import { ClaimcheckError } from "../../uploads/errors.js";
+import { ClaimcheckError } from "../../base/errors.js";
 import { migrationsAfter } from "../migrations.js";
 import type { Database } from "./database.js";
 import { formatOf, migrate } from "./migrate.js";

@@ -1,5 +1,5 @@
 import { sql } from "drizzle-orm";
-import { ClaimcheckError } from "../../uploads/errors.js";
+import { ClaimcheckError } from "../../base/errors.js";
 import type { Columns } from "../rows.js";
 import { Database, type Db, lockKey } from "./database.js";
 import { store, uploads } from "./schema.js";

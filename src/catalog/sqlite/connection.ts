@@ -1,7 +1,7 @@
 import { realpathSync, statSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import Database from "better-sqlite3";
-import { ClaimcheckError, systemCode } from "../../uploads/errors.js";
+import { ClaimcheckError, systemCode } from "../../base/errors.js";
 import { CommitInDoubt, catalogError, isBusy } from "./failures.js";
 import { Log } from "./log.js";
 

@@ -1,4 +1,4 @@
-import { ClaimcheckError, systemCode } from "../../uploads/errors.js";
+import { ClaimcheckError, systemCode } from "../../base/errors.js";
 
 /** A commit failed in a way that may have left it on disk all the same. */
 export class CommitInDoubt extends Error {

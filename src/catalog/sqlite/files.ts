@@ -1,7 +1,7 @@
 import { closeSync, existsSync, openSync } from "node:fs";
 import fs from "node:fs/promises";
 import Database from "better-sqlite3";
-import { ClaimcheckError, systemCode } from "../../uploads/errors.js";
+import { ClaimcheckError, systemCode } from "../../base/errors.js";
 import { isBusy } from "./failures.js";
 
 /**

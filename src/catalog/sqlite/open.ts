@@ -1,8 +1,8 @@
 import { randomBytes, randomUUID } from "node:crypto";
 import type Database from "better-sqlite3";
 import { drizzle } from "drizzle-orm/better-sqlite3";
+import { ClaimcheckError } from "../../base/errors.js";
 import type { Clock } from "../../uploads/context.js";
-import { ClaimcheckError } from "../../uploads/errors.js";
 import { migrationsAfter } from "../migrations.js";
 import { Connection } from "./connection.js";
 import { createPrivately } from "./files.js";

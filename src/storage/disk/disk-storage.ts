@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import fs from "node:fs/promises";
 import { basename, join } from "node:path";
 import type { Readable } from "node:stream";
-import { systemCode } from "../../uploads/errors.js";
+import { systemCode } from "../../base/errors.js";
 import { isUploadId } from "../../uploads/upload.js";
 import type { ByteRange, IncomingFile, Storage, StoredFile } from "../storage.js";
 import { ignoreMissing, storageError, throwStorageError } from "./failures.js";

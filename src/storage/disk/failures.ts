@@ -1,4 +1,4 @@
-import { ClaimcheckError, systemCode } from "../../uploads/errors.js";
+import { ClaimcheckError, systemCode } from "../../base/errors.js";
 
 /** Words a file system error for the caller, who must not see its path. */
 export function storageError(cause: unknown): Error {

@@ -1,6 +1,6 @@
 import { constants } from "node:fs";
-import { systemCode } from "../../uploads/errors.js";
-import { isWholePages, pageSize } from "../blocks.js";
+import { systemCode } from "../../base/errors.js";
+import { isWholePages, pageSize } from "../../spool/blocks.js";
 import { Descriptor } from "./descriptor.js";
 
 const backgroundSyncEvery = 16 * 1024 * 1024;

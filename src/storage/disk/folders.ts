@@ -1,6 +1,6 @@
 import fs from "node:fs/promises";
 import { dirname, resolve } from "node:path";
-import { systemCode } from "../../uploads/errors.js";
+import { systemCode } from "../../base/errors.js";
 import { Descriptor, rename } from "./descriptor.js";
 
 /** Makes the names in a folder durable. A file's own sync does not cover its name. */

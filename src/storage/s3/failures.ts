@@ -1,4 +1,4 @@
-import { ClaimcheckError, systemCode } from "../../uploads/errors.js";
+import { ClaimcheckError, systemCode } from "../../base/errors.js";
 
 /** S3's name for a failure, such as NoSuchKey, or the system's, such as ECONNREFUSED. */
 export function failureName(error: unknown): string {

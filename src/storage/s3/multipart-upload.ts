@@ -1,5 +1,5 @@
 import type { CompletedPart } from "@aws-sdk/client-s3";
-import { ClaimcheckError } from "../../uploads/errors.js";
+import { ClaimcheckError } from "../../base/errors.js";
 import type { Bucket } from "./bucket.js";
 import type { Budget } from "./budget.js";
 import { ignoring, storageError } from "./failures.js";

@@ -1,5 +1,5 @@
 import { Readable } from "node:stream";
-import { ClaimcheckError } from "../../uploads/errors.js";
+import { ClaimcheckError } from "../../base/errors.js";
 import type { Bucket } from "./bucket.js";
 import type { Budget } from "./budget.js";
 import { MultipartUpload } from "./multipart-upload.js";

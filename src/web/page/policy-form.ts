@@ -1,4 +1,4 @@
-import { formatBytes, formatDuration } from "../../uploads/units.js";
+import { formatBytes, formatDuration } from "../../base/units.js";
 import type { Policy } from "./api.js";
 import { find, setText } from "./dom.js";
 import type { Envelope } from "./recipes.js";

@@ -1,6 +1,6 @@
+import { printable } from "../../base/text.js";
 import type { ClaimInput } from "../../client/types.js";
 import { uploadPath } from "../../client/upload.js";
-import { printable } from "../../uploads/text.js";
 import type { Listed } from "./api.js";
 import { curlFile, curlText, shellWord } from "./shell.js";
 

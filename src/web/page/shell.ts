@@ -1,4 +1,4 @@
-import { printable } from "../../uploads/text.js";
+import { printable } from "../../base/text.js";
 
 /** One word of a shell command, whatever the text holds. */
 export function shellWord(text: string): string {

@@ -1,4 +1,4 @@
-import { formatBytes } from "../../uploads/units.js";
+import { formatBytes } from "../../base/units.js";
 import type { JanitorRun, Snapshot } from "./api.js";
 import { formatSpan } from "./clock.js";
 import { find, fromTemplate, setText } from "./dom.js";

@@ -1,6 +1,6 @@
+import { printable } from "../../base/text.js";
+import { formatBytes } from "../../base/units.js";
 import type { UploadProgress } from "../../client/types.js";
-import { printable } from "../../uploads/text.js";
-import { formatBytes } from "../../uploads/units.js";
 import type { Actions } from "./actions.js";
 import { find, fromTemplate, removeRow, setText } from "./dom.js";
 import { showProblem } from "./notices.js";

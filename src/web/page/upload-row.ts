@@ -1,4 +1,4 @@
-import { formatBytes } from "../../uploads/units.js";
+import { formatBytes } from "../../base/units.js";
 import type { Actions } from "./actions.js";
 import type { Listed } from "./api.js";
 import { formatSpan } from "./clock.js";

@@ -1,4 +1,4 @@
-import { parsesAsJson } from "../decode-text.js";
+import { parsesAsJson } from "../base/unicode.js";
 
 // In characters, so that the same part of a file is judged in every encoding: a head of UTF-32 holds 1,023.
 const SAMPLE = 1000;

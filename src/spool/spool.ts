@@ -1,6 +1,6 @@
 import { hash } from "node:crypto";
-import { Blocks, blockSize, pageSize } from "../storage/blocks.js";
 import type { IncomingFile } from "../storage/storage.js";
+import { Blocks, blockSize, pageSize } from "./blocks.js";
 import { HashThread } from "./hash-thread.js";
 
 /** Batches shrink as uploads multiply, so that those being gathered stay near this size together. */

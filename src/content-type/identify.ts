@@ -1,11 +1,11 @@
 import { readCompoundFile } from "./compound-file.js";
-import { decodeText, hasManyControls } from "./decode-text.js";
 import { readIsoMedia } from "./iso-media.js";
 import { UNKNOWN } from "./known-types.js";
 import { endsInProlog } from "./markup.js";
 import { isPdf } from "./pdf.js";
 import { type Probe, RangeProbe, type RangeReader } from "./probe.js";
 import { signatureType } from "./signatures.js";
+import { decodeText, hasManyControls } from "./text-sample.js";
 import { namedTextType, textType } from "./text-type.js";
 import { ZipProbe } from "./zip-probe.js";
 
