@@ -13,8 +13,8 @@ import {
   type SQL,
   sql,
 } from "drizzle-orm";
+import type { DeleteTarget, ListQuery, PurgeTarget } from "../uploads/catalog.js";
 import { isUploadId } from "../uploads/upload.js";
-import type { DeleteTarget, ListQuery, PurgeTarget } from "./catalog.js";
 import { type Columns, isByClaim, type RowState } from "./rows.js";
 
 // The WHERE clauses that the SQLite and PostgreSQL catalogs share.

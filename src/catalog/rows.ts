@@ -1,5 +1,5 @@
+import type { ListQuery, Positioned, Tally, Totals } from "../uploads/catalog.js";
 import type { FormField, LiveRow, ReceivedFile, UploadRow } from "../uploads/upload.js";
-import type { ListQuery, Positioned, Tally, Totals } from "./catalog.js";
 
 // What the SQLite and PostgreSQL catalogs have in common.
 

@@ -1,7 +1,7 @@
 import type { LinkOptions, TicketInput } from "../access/grants.js";
 import { type Action, mayDeleteClaimed, visibleTo } from "../access/rules.js";
-import { keptRuns } from "../catalog/catalog.js";
 import type { Exchange } from "../rest/route.js";
+import { keptRuns } from "../uploads/catalog.js";
 import { type ClaimInput, claimUploads } from "../uploads/claim.js";
 import { deleteRecordUploads, deleteUploads, discardPending } from "../uploads/delete.js";
 import { findRow, type ListOptions, listUploads } from "../uploads/find.js";

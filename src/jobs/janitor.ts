@@ -1,7 +1,7 @@
 import cron, { type ScheduledTask } from "node-cron";
 import { toClaimcheckError } from "../base/errors.js";
 import { formatDuration } from "../base/units.js";
-import type { JanitorRun } from "../catalog/catalog.js";
+import type { JanitorRun } from "../uploads/catalog.js";
 import type { Clock, Context, Meter } from "../uploads/context.js";
 import { type SweepResult, sweep } from "../uploads/sweep.js";
 

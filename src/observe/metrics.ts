@@ -1,6 +1,6 @@
 import { Counter, Gauge, Histogram, Registry } from "prom-client";
 import { statusOfCode } from "../base/errors.js";
-import type { Catalog } from "../catalog/catalog.js";
+import type { Catalog } from "../uploads/catalog.js";
 import type { Meter } from "../uploads/context.js";
 
 export interface Metrics extends Meter {

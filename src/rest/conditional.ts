@@ -1,5 +1,5 @@
 import { ClaimcheckError } from "../base/errors.js";
-import type { ByteRange } from "../storage/storage.js";
+import type { ByteRange } from "../uploads/storage.js";
 
 // Conditional and range requests: https://www.rfc-editor.org/rfc/rfc9110#section-13.2.2
 

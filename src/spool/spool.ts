@@ -1,5 +1,5 @@
 import { hash } from "node:crypto";
-import type { IncomingFile } from "../storage/storage.js";
+import type { IncomingFile } from "../uploads/storage.js";
 import { Blocks, blockSize, pageSize } from "./blocks.js";
 import { HashThread } from "./hash-thread.js";
 

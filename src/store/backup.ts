@@ -1,7 +1,6 @@
 import fs from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { ClaimcheckError, systemCode } from "../base/errors.js";
-import type { Catalog } from "../catalog/catalog.js";
 import { foldLogs } from "../catalog/sqlite/files.js";
 import { openSqliteCatalog } from "../catalog/sqlite/open.js";
 import { holdingSweeps, writeSnapshot } from "../catalog/sqlite/snapshot.js";
@@ -9,8 +8,9 @@ import type { SqliteCatalog } from "../catalog/sqlite/sqlite-catalog.js";
 import { DiskStorage } from "../storage/disk/disk-storage.js";
 import { syncFile, syncFolder } from "../storage/disk/folders.js";
 import { Layout } from "../storage/disk/layout.js";
-import type { Storage } from "../storage/storage.js";
+import type { Catalog } from "../uploads/catalog.js";
 import type { Store } from "../uploads/context.js";
+import type { Storage } from "../uploads/storage.js";
 import { badTarget, takeTarget } from "./backup-target.js";
 import { type CopyReport, copyAllBytes } from "./copy.js";
 import { catalogPathIn, storagePathIn } from "./open.js";

@@ -1,12 +1,12 @@
 import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { ClaimcheckError } from "../base/errors.js";
-import type { Catalog } from "../catalog/catalog.js";
 import type { Settings } from "../config/settings.js";
 import { DiskStorage } from "../storage/disk/disk-storage.js";
 import { createFolder } from "../storage/disk/folders.js";
-import type { Storage } from "../storage/storage.js";
+import type { Catalog } from "../uploads/catalog.js";
 import type { Clock, Store } from "../uploads/context.js";
+import type { Storage } from "../uploads/storage.js";
 import { admitIfBackup } from "./backup-marker.js";
 
 export type StoreLocation = Pick<Settings, "dataDir" | "databaseUrl" | "s3"> & { maxFileSize?: number };

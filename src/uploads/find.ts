@@ -1,9 +1,9 @@
 import type { Readable } from "node:stream";
 import { ClaimcheckError } from "../base/errors.js";
 import { quote } from "../base/text.js";
-import type { ByteRange } from "../storage/storage.js";
 import type { Store } from "./context.js";
 import { checkInteger, checkOptionalKey, invalidInput } from "./input.js";
+import type { ByteRange } from "./storage.js";
 import {
   isLive,
   isUploadId,

@@ -4,11 +4,11 @@ import { formatLimit } from "../base/units.js";
 import { whyNotAccepted } from "../content-type/accept.js";
 import { TypeDetector } from "../content-type/detector.js";
 import type { Spool } from "../spool/spool.js";
-import type { IncomingFile } from "../storage/storage.js";
 import type { Context } from "./context.js";
 import { cleanFilename } from "./filename.js";
 import type { FieldRule } from "./policy.js";
 import type { QuotaShare } from "./quota.js";
+import type { IncomingFile } from "./storage.js";
 import { newUploadId } from "./upload.js";
 
 export interface FileSource {

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { ClaimcheckError } from "../base/errors.js";
 import { formatLimit } from "../base/units.js";
-import { type Reservation, reservationLease, type Tally } from "../catalog/catalog.js";
+import { type Reservation, reservationLease, type Tally } from "./catalog.js";
 import type { Context } from "./context.js";
 
 /**

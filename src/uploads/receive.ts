@@ -1,5 +1,5 @@
 import type { Readable } from "node:stream";
-import type { InsertResult } from "../catalog/catalog.js";
+import type { InsertResult } from "./catalog.js";
 import type { Context, Inspect } from "./context.js";
 import { cleanFilename } from "./filename.js";
 import { Intake, refusal, type StreamedFile } from "./intake.js";

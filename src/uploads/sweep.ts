@@ -1,5 +1,5 @@
 import { setImmediate as yieldToRequests } from "node:timers/promises";
-import type { Purged, PurgeTarget } from "../catalog/catalog.js";
+import type { Purged, PurgeTarget } from "./catalog.js";
 import type { Logger, Store } from "./context.js";
 
 const batchSize = 250;

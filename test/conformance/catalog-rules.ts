@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { keptRuns, reservationLease } from "../../src/catalog/catalog.js";
+import { keptRuns, reservationLease } from "../../src/uploads/catalog.js";
 import { newUploadId } from "../../src/uploads/upload.js";
 import { add, claim, everything, fileOf, listed, reservationOf, statuses, ttl } from "./rows.js";
 import { outcomeOf, times } from "./subjects.js";

@@ -1,7 +1,7 @@
 import { and, eq, not, or, type SQL, sql } from "drizzle-orm";
+import type { DeleteTarget } from "../../uploads/catalog.js";
 import { assertClaimable, type Claim } from "../../uploads/claim-rule.js";
 import type { LiveRow } from "../../uploads/upload.js";
-import type { DeleteTarget } from "../catalog.js";
 import * as where from "../conditions.js";
 import { type Columns, toLiveRow, toRow } from "../rows.js";
 import { clock, type Database, type Db, readClock } from "./database.js";

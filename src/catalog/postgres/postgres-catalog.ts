@@ -1,6 +1,4 @@
 import { and, desc, eq, min, ne, or, sql } from "drizzle-orm";
-import type { Claim } from "../../uploads/claim-rule.js";
-import type { LiveRow, ReceivedFile, UploadRow } from "../../uploads/upload.js";
 import type {
   Catalog,
   DeleteTarget,
@@ -14,7 +12,9 @@ import type {
   StoreIdentity,
   Tally,
   Totals,
-} from "../catalog.js";
+} from "../../uploads/catalog.js";
+import type { Claim } from "../../uploads/claim-rule.js";
+import type { LiveRow, ReceivedFile, UploadRow } from "../../uploads/upload.js";
 import * as where from "../conditions.js";
 import { addTallies, buriedColumns, mergePage, pendingColumns, statesOf, toLiveRow, toRow, toTotals } from "../rows.js";
 import { claimRows, deleteRows } from "./claim.js";

@@ -1,6 +1,6 @@
 import { and, eq, gt, ne } from "drizzle-orm";
+import { type Reservation, reservationLease } from "../../uploads/catalog.js";
 import { grant } from "../../uploads/quota.js";
-import { type Reservation, reservationLease } from "../catalog.js";
 import { isPending, tallyOf } from "../conditions.js";
 import { addTallies } from "../rows.js";
 import type { Db } from "./database.js";

@@ -1,6 +1,6 @@
 import { desc, lte, notInArray, type SQL, sql } from "drizzle-orm";
 import type { PgColumn } from "drizzle-orm/pg-core";
-import { type JanitorRun, keptRuns, type Purged, type PurgeTarget } from "../catalog.js";
+import { type JanitorRun, keptRuns, type Purged, type PurgeTarget } from "../../uploads/catalog.js";
 import * as where from "../conditions.js";
 import { clock, type Db, readClock } from "./database.js";
 import { janitorRuns, reservations, uploads } from "./schema.js";

@@ -1,10 +1,6 @@
 import { and, desc, eq, gt, inArray, lte, min, not, or, type SQL, sql } from "drizzle-orm";
 import { type BetterSQLite3Database, drizzle } from "drizzle-orm/better-sqlite3";
 import type { SQLiteColumn } from "drizzle-orm/sqlite-core";
-import { assertClaimable, type Claim } from "../../uploads/claim-rule.js";
-import type { Clock } from "../../uploads/context.js";
-import { grant } from "../../uploads/quota.js";
-import type { LiveRow, ReceivedFile, UploadRow } from "../../uploads/upload.js";
 import {
   type Catalog,
   type DeleteTarget,
@@ -20,7 +16,11 @@ import {
   type StoreIdentity,
   type Tally,
   type Totals,
-} from "../catalog.js";
+} from "../../uploads/catalog.js";
+import { assertClaimable, type Claim } from "../../uploads/claim-rule.js";
+import type { Clock } from "../../uploads/context.js";
+import { grant } from "../../uploads/quota.js";
+import type { LiveRow, ReceivedFile, UploadRow } from "../../uploads/upload.js";
 import * as where from "../conditions.js";
 import { addTallies, buriedColumns, mergePage, pendingColumns, statesOf, toLiveRow, toRow, toTotals } from "../rows.js";
 import type { Connection } from "./connection.js";

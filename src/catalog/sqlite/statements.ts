@@ -1,6 +1,6 @@
 import { and, eq, getTableColumns, gt, ne, type Placeholder, sql } from "drizzle-orm";
 import type { BetterSQLite3Database } from "drizzle-orm/better-sqlite3";
-import type { Tally } from "../catalog.js";
+import type { Tally } from "../../uploads/catalog.js";
 import { isExpired, isPending, tallyOf } from "../conditions.js";
 import type { Columns } from "../rows.js";
 import { reservations, uploads } from "./schema.js";

@@ -2,7 +2,7 @@ import type { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
 import type { MultipartUpload, S3 } from "@aws-sdk/client-s3";
 import type { S3Settings } from "../../config/settings.js";
-import type { ByteRange } from "../storage.js";
+import type { ByteRange } from "../../uploads/storage.js";
 import { createClient } from "./client.js";
 import { download } from "./download.js";
 import { failureName, ignoring, statusOf, storageError, throwStorageError } from "./failures.js";

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import type { Readable } from "node:stream";
 import { ClaimcheckError } from "../../base/errors.js";
 import type { S3Settings } from "../../config/settings.js";
-import type { ByteRange, IncomingFile, Storage, StoredFile } from "../storage.js";
+import type { ByteRange, IncomingFile, Storage, StoredFile } from "../../uploads/storage.js";
 import { Bucket } from "./bucket.js";
 import { Budget } from "./budget.js";
 import { Layout } from "./layout.js";

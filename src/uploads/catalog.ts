@@ -1,5 +1,5 @@
-import type { Claim } from "../uploads/claim-rule.js";
-import type { LiveRow, ReceivedFile, UploadRow, UploadStatus } from "../uploads/upload.js";
+import type { Claim } from "./claim-rule.js";
+import type { LiveRow, ReceivedFile, UploadRow, UploadStatus } from "./upload.js";
 
 /**
  * The rows. Each method is atomic, and what it changed is durable when it returns. Expiry is judged by the
