@@ -30,8 +30,8 @@ async function serve(flags: Flags): Promise<void> {
   setFlagsFromString("--heap-growing-percent=200");
   // Loaded here, so that the other commands start without them.
   const { createService } = await import("../service.js");
-  const { createApp } = await import("../rest/app.js");
-  const { listen } = await import("../rest/server.js");
+  const { createApp } = await import("../app.js");
+  const { listen } = await import("../http/server.js");
 
   const log = createLogger(settings.logLevel, process.stdout);
   const service = await createService(settings, { log });

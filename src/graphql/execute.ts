@@ -2,7 +2,7 @@ import { GraphQLError, type GraphQLSchema } from "graphql";
 import { createHandler } from "graphql-http";
 import { ClaimcheckError } from "../base/errors.js";
 import { printable } from "../base/text.js";
-import type { Exchange, Reply } from "../rest/route.js";
+import type { Exchange, Reply } from "../http/route.js";
 import { limits, parseWithinLimits } from "./limits.js";
 
 /** Runs the parameters of a POST, or a list of them. For a GET, pass nothing: they are in the URL. */

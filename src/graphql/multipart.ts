@@ -1,7 +1,7 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { quote } from "../base/text.js";
-import { openForm } from "../rest/form-request.js";
-import type { Exchange, Reply } from "../rest/route.js";
+import { openForm } from "../http/form-request.js";
+import type { Exchange, Reply } from "../http/route.js";
 import { discardPending } from "../uploads/delete.js";
 import { type FormPart, readAtMost } from "../uploads/form-part.js";
 import { type Policy, requireFileRule, ruleFor } from "../uploads/policy.js";

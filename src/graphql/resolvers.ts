@@ -1,6 +1,6 @@
 import type { LinkOptions, TicketInput } from "../access/grants.js";
 import { type Action, mayDeleteClaimed, visibleTo } from "../access/rules.js";
-import type { Exchange } from "../rest/route.js";
+import type { Exchange } from "../http/route.js";
 import { keptRuns } from "../uploads/catalog.js";
 import { type ClaimInput, claimUploads } from "../uploads/claim.js";
 import { deleteRecordUploads, deleteUploads, discardPending } from "../uploads/delete.js";

@@ -1,6 +1,6 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { decodeDocument } from "../base/unicode.js";
-import type { Exchange, Reply, Route } from "../rest/route.js";
+import type { Exchange, Reply, Route } from "../http/route.js";
 import { createExecute, type Execute } from "./execute.js";
 import { parseJson } from "./json.js";
 import { limits } from "./limits.js";

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { assertObjectType, assertScalarType, buildSchema, GraphQLError, type GraphQLSchema } from "graphql";
 import { authorize } from "../access/rules.js";
-import type { Exchange } from "../rest/route.js";
+import type { Exchange } from "../http/route.js";
 import { operations, resolveUrl } from "./resolvers.js";
 
 /** schema.graphql is the source: this reads it and attaches the resolvers. */

@@ -1,11 +1,11 @@
 import type { Hono } from "hono";
 import type { Authenticate } from "../access/identify.js";
+import { createApp } from "../app.js";
 import { ClaimcheckError } from "../base/errors.js";
 import type { SettingsOptions } from "../config/options.js";
 import { parseSettings } from "../config/settings.js";
 import type { CleanupResult } from "../jobs/janitor.js";
 import { createLogger } from "../observe/log.js";
-import { createApp } from "../rest/app.js";
 import { createService } from "../service.js";
 import type { Clock, Inspect, Logger } from "../uploads/context.js";
 import { createUploads, type Uploads } from "./uploads.js";

@@ -1,10 +1,10 @@
 import type { Readable } from "node:stream";
 import { visibleTo } from "../access/rules.js";
 import { isSafeInline } from "../content-type/inline.js";
+import type { Exchange, Reply, Route } from "../http/route.js";
 import { findRow, openBytes, requireLive } from "../uploads/find.js";
 import { isNotModified, requestedRange } from "./conditional.js";
 import { contentDispositionOf } from "./content-disposition.js";
-import type { Exchange, Reply, Route } from "./route.js";
 
 /** Whatever a file holds, a browser that shows it gives it no origin and runs no script. */
 const sandbox = "sandbox; default-src 'none'; style-src 'unsafe-inline'";

@@ -1,6 +1,6 @@
 import { type ErrorCode, statusOfCode } from "../base/errors.js";
 import { version } from "../base/version.js";
-import { json, type Route } from "./route.js";
+import { json, type Route } from "../http/route.js";
 
 type Node = Record<string, unknown>;
 

@@ -1,4 +1,4 @@
-import { json, type Route } from "./route.js";
+import { json, type Route } from "../http/route.js";
 
 export const operatorRoutes: Route[] = [
   {

@@ -1,10 +1,10 @@
 import { visibleTo } from "../access/rules.js";
+import { openForm } from "../http/form-request.js";
+import { type Exchange, json, type Reply, type Route } from "../http/route.js";
 import { discardPending, discardUpload } from "../uploads/delete.js";
 import { findRow, requireLive } from "../uploads/find.js";
 import { stageForm } from "../uploads/stage.js";
 import { toUpload, type Upload } from "../uploads/upload.js";
-import { openForm } from "./form-request.js";
-import { type Exchange, json, type Reply, type Route } from "./route.js";
 
 export const uploadRoutes: Route[] = [
   {

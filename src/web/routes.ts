@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { ClaimcheckError } from "../base/errors.js";
-import type { Exchange, Reply, Route } from "../rest/route.js";
+import type { Exchange, Reply, Route } from "../http/route.js";
 import { pageModules } from "./modules.js";
 
 /** The page holds no data of its own: it asks GraphQL for everything, with the viewer's credentials. */

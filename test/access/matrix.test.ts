@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
+import { allRoutes } from "../../src/app.js";
 import { createSchema } from "../../src/graphql/schema.js";
-import { allRoutes } from "../../src/rest/app.js";
 import { pageModules } from "../../src/web/modules.js";
 import { formOf } from "../support/api.js";
 import { apiKey, startService } from "../support/service.js";

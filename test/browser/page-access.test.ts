@@ -2,7 +2,7 @@ import { getRequestListener } from "@hono/node-server";
 import express from "express";
 import { Hono } from "hono";
 import { expect, test } from "vitest";
-import { createApp } from "../../src/rest/app.js";
+import { createApp } from "../../src/app.js";
 import { serve } from "../client/proxy.js";
 import { png } from "../support/forms.js";
 import { apiKey, startService } from "../support/service.js";

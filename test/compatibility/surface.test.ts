@@ -1,12 +1,12 @@
 import { readFileSync } from "node:fs";
 import { buildSchema, findBreakingChanges, findDangerousChanges } from "graphql";
 import { expect, onTestFinished, test } from "vitest";
+import { allRoutes } from "../../src/app.js";
 import { statusOfCode } from "../../src/base/errors.js";
 import * as client from "../../src/client/index.js";
 import { s3Settings, serverSettings } from "../../src/config/settings.js";
 import { createSchema } from "../../src/graphql/schema.js";
 import * as library from "../../src/index.js";
-import { allRoutes } from "../../src/rest/app.js";
 import { sha256 } from "../support/api.js";
 import { runCli } from "../support/cli.js";
 import { scratch } from "../support/service.js";

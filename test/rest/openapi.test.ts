@@ -3,7 +3,7 @@ import { join } from "node:path";
 import Ajv from "ajv/dist/2020.js";
 import addFormats from "ajv-formats";
 import { expect, test } from "vitest";
-import { allRoutes } from "../../src/rest/app.js";
+import { allRoutes } from "../../src/app.js";
 import { formOf } from "../support/api.js";
 import { apiKey, manualClock, startService } from "../support/service.js";
 

@@ -2,9 +2,9 @@ import { mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
+import { createApp } from "../../src/app.js";
 import { parseSettings } from "../../src/config/settings.js";
-import { createApp } from "../../src/rest/app.js";
-import { listen } from "../../src/rest/server.js";
+import { listen } from "../../src/http/server.js";
 import { createService } from "../../src/service.js";
 import { api } from "./api.js";
 

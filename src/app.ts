@@ -1,15 +1,15 @@
 import { Hono } from "hono";
-import { ClaimcheckError } from "../base/errors.js";
-import { graphqlRoutes } from "../graphql/routes.js";
-import type { Service } from "../service.js";
-import { pageRoutes } from "../web/routes.js";
-import { contentRoute } from "./content.js";
-import { preflight } from "./cors.js";
-import { dispatch } from "./dispatch.js";
-import { openApiRoute } from "./openapi.js";
-import { operatorRoutes } from "./operator.js";
-import type { Route } from "./route.js";
-import { uploadRoutes } from "./uploads.js";
+import { ClaimcheckError } from "./base/errors.js";
+import { graphqlRoutes } from "./graphql/routes.js";
+import { preflight } from "./http/cors.js";
+import { dispatch } from "./http/dispatch.js";
+import type { Route } from "./http/route.js";
+import { contentRoute } from "./rest/content.js";
+import { openApiRoute } from "./rest/openapi.js";
+import { operatorRoutes } from "./rest/operator.js";
+import { uploadRoutes } from "./rest/uploads.js";
+import type { Service } from "./service.js";
+import { pageRoutes } from "./web/routes.js";
 
 export function allRoutes(): Route[] {
   return [...uploadRoutes, contentRoute, ...graphqlRoutes(), ...operatorRoutes, openApiRoute, ...pageRoutes()];
