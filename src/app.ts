@@ -8,7 +8,7 @@ import { contentRoute } from "./rest/content.js";
 import { openApiRoute } from "./rest/openapi.js";
 import { operatorRoutes } from "./rest/operator.js";
 import { uploadRoutes } from "./rest/uploads.js";
-import type { Service } from "./service.js";
+import type { Service } from "./service/service.js";
 import { pageRoutes } from "./web/routes.js";
 
 export function allRoutes(): Route[] {

@@ -24,7 +24,7 @@ function toFolder(text: string): string {
 async function backup(folder: string, flags: ReportFlags): Promise<void> {
   assertLocal(loadSettings(flags, process.env));
   // Loaded here, so that the other commands start without SQLite.
-  const { backUp } = await import("../store/backup.js");
+  const { backUp } = await import("../maintenance/backup.js");
   await withStore(flags, async (store, { dataDir }) => {
     const report = await withRowProgress("Backing up", store, (onProgress) =>
       backUp(store, { dataDir, folder, onProgress }),

@@ -1,7 +1,7 @@
 import { Command } from "commander";
 import { type Flags, loadSettings } from "../config/load.js";
 import type { ServerSettings } from "../config/settings.js";
-import { closeStore, openStore } from "../store/open.js";
+import { closeStore, openStore } from "../service/store.js";
 import type { Store } from "../uploads/context.js";
 
 export interface ReportFlags extends Flags {

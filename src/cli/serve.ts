@@ -29,7 +29,7 @@ async function serve(flags: Flags): Promise<void> {
   // makes it so small after a quiet spell that every 25 MiB of an upload costs a full collection.
   setFlagsFromString("--heap-growing-percent=200");
   // Loaded here, so that the other commands start without them.
-  const { createService } = await import("../service.js");
+  const { createService } = await import("../service/service.js");
   const { createApp } = await import("../app.js");
   const { listen } = await import("../http/server.js");
 

@@ -2,8 +2,8 @@ import type { Command } from "commander";
 import { ClaimcheckError } from "../base/errors.js";
 import { formatBytes } from "../base/units.js";
 import { loadSettings } from "../config/load.js";
-import { closeStore } from "../store/open.js";
-import type { TransferReport } from "../store/transfer.js";
+import type { TransferReport } from "../maintenance/transfer.js";
+import { closeStore } from "../service/store.js";
 import { examples, type ReportFlags, reportCommand } from "./command.js";
 import { count, printJson } from "./output.js";
 import { printFindings, withRowProgress } from "./walk-output.js";
@@ -30,8 +30,8 @@ async function transfer({ skipDamaged = false, ...flags }: ReportFlags & { skipD
     throw new ClaimcheckError("INVALID_INPUT", `A transfer needs a target: set ${missing}.`);
   }
   // Loaded here, so that the other commands start without the drivers.
-  const { openSource } = await import("../store/transfer-source.js");
-  const { transferStore } = await import("../store/transfer.js");
+  const { openSource } = await import("../maintenance/transfer-source.js");
+  const { transferStore } = await import("../maintenance/transfer.js");
 
   const source = await openSource(dataDir);
   const report = await withRowProgress("Transferring", source, (onProgress) =>

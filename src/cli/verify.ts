@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { formatBytes } from "../base/units.js";
-import { verifyStore } from "../store/verify.js";
+import { verifyStore } from "../maintenance/verify.js";
 import { examples, type ReportFlags, reportCommand, withStore } from "./command.js";
 import { count, printJson } from "./output.js";
 import { printFindings, withRowProgress } from "./walk-output.js";

@@ -1,4 +1,4 @@
-import type { Finding } from "../store/findings.js";
+import type { Finding } from "../maintenance/findings.js";
 import type { Store } from "../uploads/context.js";
 import { printTable } from "./output.js";
 import { Progress } from "./progress.js";

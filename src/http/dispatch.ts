@@ -4,7 +4,7 @@ import type { Context as HonoContext } from "hono";
 import { identify } from "../access/identify.js";
 import { authorize, type Caller } from "../access/rules.js";
 import { ClaimcheckError, toClaimcheckError } from "../base/errors.js";
-import type { Service } from "../service.js";
+import type { Service } from "../service/service.js";
 import { isUploadId } from "../uploads/upload.js";
 import { type NodeRequest, RequestBody } from "./body.js";
 import { corsHeaders } from "./cors.js";

@@ -1,7 +1,7 @@
 import type { ServerResponse } from "node:http";
 import type { Action, Caller } from "../access/rules.js";
 import type { ClaimcheckError } from "../base/errors.js";
-import type { Service } from "../service.js";
+import type { Service } from "../service/service.js";
 import type { RequestBody } from "./body.js";
 
 export interface Route {

@@ -6,7 +6,7 @@ import type { SettingsOptions } from "../config/options.js";
 import { parseSettings } from "../config/settings.js";
 import type { CleanupResult } from "../jobs/janitor.js";
 import { createLogger } from "../observe/log.js";
-import { createService } from "../service.js";
+import { createService } from "../service/service.js";
 import type { Clock, Inspect, Logger } from "../uploads/context.js";
 import { createUploads, type Uploads } from "./uploads.js";
 

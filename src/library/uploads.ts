@@ -1,7 +1,7 @@
 import type { Readable } from "node:stream";
 import type { LinkOptions, TicketInput, UploadTicket } from "../access/grants.js";
 import { termsFor } from "../access/rules.js";
-import type { Service } from "../service.js";
+import type { Service } from "../service/service.js";
 import { type ClaimInput, type ClaimResult, claimUploads } from "../uploads/claim.js";
 import { deleteRecordUploads, deleteUploads } from "../uploads/delete.js";
 import { findRow, type ListOptions, listUploads, openBytes, requireLive } from "../uploads/find.js";

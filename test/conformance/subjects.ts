@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from "vitest";
-import { closeStore, openStore } from "../../src/store/open.js";
+import { closeStore, openStore } from "../../src/service/store.js";
 import { newStore } from "../support/store.js";
 
 /** A new store on this run's back end. `other` is the same store as a second process has it. */

@@ -1,8 +1,8 @@
 import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
-import { backUp } from "../../src/store/backup.js";
-import { checkDigest } from "../../src/store/findings.js";
+import { backUp } from "../../src/maintenance/backup.js";
+import { checkDigest } from "../../src/maintenance/findings.js";
 import { runCli } from "../support/cli.js";
 import { inStore } from "../support/damage.js";
 import { scratch, startService } from "../support/service.js";

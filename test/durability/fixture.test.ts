@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
-import { verifyStore } from "../../src/store/verify.js";
+import { verifyStore } from "../../src/maintenance/verify.js";
 import { sha256 } from "../support/api.js";
 import { startService } from "../support/service.js";
 import { listed } from "../support/workload.js";

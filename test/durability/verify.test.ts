@@ -1,7 +1,7 @@
 import { mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { verifyStore } from "../../src/store/verify.js";
+import { verifyStore } from "../../src/maintenance/verify.js";
 import { formOf } from "../support/api.js";
 import { cliPath, runCli, startNode } from "../support/cli.js";
 import { age, inStore, plantOrphan } from "../support/damage.js";

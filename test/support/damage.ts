@@ -1,7 +1,7 @@
 import { mkdirSync, utimesSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import Database from "better-sqlite3";
-import { closeStore, openStore } from "../../src/store/open.js";
+import { closeStore, openStore } from "../../src/service/store.js";
 import { newUploadId } from "../../src/uploads/upload.js";
 import { pathOf } from "./service.js";
 

@@ -5,7 +5,7 @@ import { onTestFinished } from "vitest";
 import { createApp } from "../../src/app.js";
 import { parseSettings } from "../../src/config/settings.js";
 import { listen } from "../../src/http/server.js";
-import { createService } from "../../src/service.js";
+import { createService } from "../../src/service/service.js";
 import { api } from "./api.js";
 
 export const apiKey = "0123456789abcdef0123456789abcdef";

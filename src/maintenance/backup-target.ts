@@ -2,9 +2,9 @@ import { existsSync } from "node:fs";
 import fs from "node:fs/promises";
 import { basename, dirname, join, sep } from "node:path";
 import { ClaimcheckError, systemCode } from "../base/errors.js";
+import { lockBackup, markerName } from "../service/backup-marker.js";
+import { catalogPathIn, storagePathIn } from "../service/store.js";
 import { createFolder, syncFolder } from "../storage/disk/folders.js";
-import { lockBackup, markerName } from "./backup-marker.js";
-import { catalogPathIn, storagePathIn } from "./open.js";
 
 /**
  * Takes `folder` for a backup of the store in `dataDir`, and resolves to the function that lets go of it. A backup

@@ -1,15 +1,15 @@
-import { Credentials } from "./access/credentials.js";
-import { Grants } from "./access/grants.js";
-import type { Authenticate, Gate } from "./access/identify.js";
-import { Origins } from "./access/origins.js";
-import type { Settings } from "./config/settings.js";
-import { Janitor } from "./jobs/janitor.js";
-import { createHealthCheck, type Health } from "./observe/health.js";
-import { createMetrics, type Metrics } from "./observe/metrics.js";
-import { Spools } from "./spool/spool.js";
-import { closeStore, openStore } from "./store/open.js";
-import type { Clock, Context, Inspect, Logger } from "./uploads/context.js";
-import { FreeSpace } from "./uploads/free-space.js";
+import { Credentials } from "../access/credentials.js";
+import { Grants } from "../access/grants.js";
+import type { Authenticate, Gate } from "../access/identify.js";
+import { Origins } from "../access/origins.js";
+import type { Settings } from "../config/settings.js";
+import { Janitor } from "../jobs/janitor.js";
+import { createHealthCheck, type Health } from "../observe/health.js";
+import { createMetrics, type Metrics } from "../observe/metrics.js";
+import { Spools } from "../spool/spool.js";
+import type { Clock, Context, Inspect, Logger } from "../uploads/context.js";
+import { FreeSpace } from "../uploads/free-space.js";
+import { closeStore, openStore } from "./store.js";
 
 export interface Hooks {
   log: Logger;

@@ -10,9 +10,9 @@ import { isBusy } from "../catalog/sqlite/failures.js";
 import { openSqliteCatalog } from "../catalog/sqlite/open.js";
 import { uploads } from "../catalog/sqlite/schema.js";
 import type { SqliteCatalog } from "../catalog/sqlite/sqlite-catalog.js";
+import { catalogPathIn, closeStore, refusal, storagePathIn } from "../service/store.js";
 import { DiskStorage } from "../storage/disk/disk-storage.js";
 import type { Store } from "../uploads/context.js";
-import { catalogPathIn, closeStore, refusal, storagePathIn } from "./open.js";
 
 const batchSize = 1000;
 

@@ -5,6 +5,7 @@ import { foldLogs } from "../catalog/sqlite/files.js";
 import { openSqliteCatalog } from "../catalog/sqlite/open.js";
 import { holdingSweeps, writeSnapshot } from "../catalog/sqlite/snapshot.js";
 import type { SqliteCatalog } from "../catalog/sqlite/sqlite-catalog.js";
+import { catalogPathIn, storagePathIn } from "../service/store.js";
 import { DiskStorage } from "../storage/disk/disk-storage.js";
 import { syncFile, syncFolder } from "../storage/disk/folders.js";
 import { Layout } from "../storage/disk/layout.js";
@@ -13,7 +14,6 @@ import type { Store } from "../uploads/context.js";
 import type { Storage } from "../uploads/storage.js";
 import { badTarget, takeTarget } from "./backup-target.js";
 import { type CopyReport, copyAllBytes } from "./copy.js";
-import { catalogPathIn, storagePathIn } from "./open.js";
 import { inBatches, notNeeded } from "./walk.js";
 
 export interface BackupReport extends CopyReport {
