@@ -1,5 +1,4 @@
 import { hash } from "node:crypto";
-import type { IncomingFile } from "../uploads/storage.js";
 import { Blocks, blockSize, pageSize } from "./blocks.js";
 import { HashThread } from "./hash-thread.js";
 
@@ -11,6 +10,12 @@ const batchesInFlight = 4;
 /** Each chunk costs memory of its own, however few bytes it holds. */
 const maxChunks = 1024;
 
+/** Where a spool's batches go. */
+export interface Sink {
+  /** The batch is used again once this resolves. */
+  write(batch: Buffer): Promise<void>;
+}
+
 /** What the spools of one service share. */
 export class Spools {
   readonly blocks = new Blocks();
@@ -18,7 +23,7 @@ export class Spools {
   private thread: HashThread | undefined;
   private begun = 0;
 
-  begin(file: IncomingFile): Spool {
+  begin(file: Sink): Spool {
     this.open += 1;
     return new Spool(this, file, this.begun++);
   }
@@ -55,7 +60,7 @@ export class Spool {
 
   constructor(
     private readonly spools: Spools,
-    private readonly file: IncomingFile,
+    private readonly file: Sink,
     private readonly id: number,
   ) {}
 
