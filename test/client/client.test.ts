@@ -4,9 +4,9 @@ import { Hono } from "hono";
 import { expect, test } from "vitest";
 import { createApp } from "../../src/app.js";
 import * as exported from "../../src/client/index.js";
+import { faults, serve } from "../support/proxy.js";
 import { apiKey, startService } from "../support/service.js";
 import { hello } from "./files.js";
-import { faults, serve } from "./proxy.js";
 
 const { createClient } = exported;
 const idOf = async (client) => (await client.upload(hello())).uploads[0].id;

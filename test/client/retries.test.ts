@@ -1,9 +1,9 @@
 import { Readable } from "node:stream";
 import { expect, test } from "vitest";
 import { createClient } from "../../src/client/index.js";
+import { faults, startProxy, unavailable } from "../support/proxy.js";
 import { startService } from "../support/service.js";
 import { generated, hello, streamed } from "./files.js";
-import { faults, startProxy, unavailable } from "./proxy.js";
 
 const badGateway = faults.answer(502, "<h1>Bad Gateway</h1>");
 

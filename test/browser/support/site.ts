@@ -1,6 +1,6 @@
 import { fileURLToPath } from "node:url";
 import { build } from "rolldown";
-import { serve } from "../../client/proxy.js";
+import { serve } from "../../support/proxy.js";
 import { apiKey, startService } from "../../support/service.js";
 
 let bundle: Promise<string> | undefined;

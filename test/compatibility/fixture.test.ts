@@ -3,10 +3,10 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
 import { verifyStore } from "../../src/maintenance/verify.js";
+import { copyOf } from "../maintenance/backups.js";
 import { sha256 } from "../support/api.js";
 import { startService } from "../support/service.js";
 import { listed } from "../support/workload.js";
-import { copyOf } from "./backups.js";
 
 const stores = fileURLToPath(new URL("../fixtures/stores", import.meta.url));
 

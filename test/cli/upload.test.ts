@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { sha256 } from "../support/api.js";
 import { cliPath, runCli, startNode } from "../support/cli.js";
+import { faults, serve, startProxy } from "../support/proxy.js";
 import { apiKey, scratch, startService } from "../support/service.js";
-import { faults, serve, startProxy } from "./proxy.js";
 
 async function start(settings = {}) {
   const server = await startService({ apiKey, ...settings });
