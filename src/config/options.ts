@@ -34,7 +34,7 @@ export interface S3Options {
   secretAccessKey?: string;
 }
 
-/** The settings that the library and the configuration file have in common. See docs/configuration.md. */
+/** The settings that the library and the configuration file have in common. See docs/reference/configuration.md. */
 export interface SettingsOptions {
   dataDir?: string | undefined;
   publicUrl?: string | undefined;

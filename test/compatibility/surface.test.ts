@@ -64,7 +64,7 @@ test("the schema, with its defaults", () => {
   });
 });
 
-test("the error codes and their statuses, which docs/errors.md lists in full", () => {
+test("the error codes and their statuses, which docs/reference/errors.md lists in full", () => {
   const codes = Object.entries(statusOfCode).map(([code, status]) => `${status}:${code}`);
   expect(codes).toEqual(
     including(`400:MALFORMED_MULTIPART 400:NO_FILES 400:INVALID_INPUT 400:UNKNOWN_POLICY 401:UNAUTHENTICATED
@@ -73,7 +73,7 @@ test("the error codes and their statuses, which docs/errors.md lists in full", (
       415:NOT_MULTIPART 415:TYPE_NOT_ALLOWED 416:RANGE_NOT_SATISFIABLE 422:MISSING_FIELD 422:UNEXPECTED_FIELD
       422:TOO_MANY_VALUES 422:INVALID_FIELD 422:REJECTED 429:QUOTA_EXCEEDED 500:INTERNAL 503:UNAVAILABLE 507:STORAGE_FULL`),
   );
-  const documented = [...read("../../docs/errors.md").matchAll(/^\| (\d+) \| `(\w+)`/gm)];
+  const documented = [...read("../../docs/reference/errors.md").matchAll(/^\| (\d+) \| `(\w+)`/gm)];
   expect(documented.map(([, status, code]) => `${status}:${code}`)).toEqual(codes);
 });
 
