@@ -1,6 +1,7 @@
 import { HEAD_SIZE, identify, type Verdict } from "./identify.js";
 import { extensionOf } from "./names.js";
 import type { Probe } from "./probe.js";
+import type { Traits } from "./traits.js";
 import { ZipProbe } from "./zip-probe.js";
 
 /** Finds a file's type as it streams by. How the bytes are cut into chunks never changes the result. */
@@ -11,7 +12,7 @@ export class TypeDetector {
   #size = 0;
   #verdict: Verdict | undefined;
 
-  constructor(filename: string) {
+  constructor(filename: string, _declaredType?: string) {
     this.#extension = extensionOf(filename);
   }
 
@@ -36,6 +37,11 @@ export class TypeDetector {
   async finish(): Promise<string> {
     const verdict = this.#judgeHead();
     return isProbe(verdict) ? verdict.type() : verdict;
+  }
+
+  /** Call it after `finish`, with the type that it gave. */
+  traits(_contentType: string): Traits {
+    return {};
   }
 
   #judgeHead(): Verdict {
