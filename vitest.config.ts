@@ -1,6 +1,16 @@
 import { defineConfig } from "vitest/config";
+import { packagedModule } from "./scripts/packaged.js";
 
 export default defineConfig({
+  plugins: [
+    {
+      // Made from its sources on every run, so that no test can see an old copy.
+      name: "packaged",
+      enforce: "pre",
+      resolveId: (id) => (/^\.[./a-z]*\/packaged\.js$/.test(id) ? "\0packaged" : undefined),
+      load: (id) => (id === "\0packaged" ? packagedModule() : undefined),
+    },
+  ],
   // Vite would pick the ES build of graphql while packages get the CommonJS one, and the two refuse to mix.
   resolve: { alias: [{ find: /^graphql$/, replacement: "graphql/index.js" }] },
   test: {
