@@ -5,6 +5,13 @@ export interface Storage extends Upkeep {
   create(id: string): IncomingFile;
   /** Undefined if there are no such bytes. */
   read(id: string, range?: ByteRange): Promise<Readable | undefined>;
+  /**
+   * A whole file in one buffer, which costs far less than a stream. It reads at most one byte more than `size`, so a
+   * file of another size gives a buffer of another length. Undefined if there are no such bytes.
+   */
+  readSmall(id: string, size: number): Promise<Buffer | undefined>;
+  /** A URL at which storage itself serves the bytes, if it can. It does not check that they are there. */
+  presign?(id: string, options: PresignOptions): Promise<string>;
   /** Removes what it can, durably, and returns the failures by ID. Bytes that are already gone are no failure. */
   remove(ids: string[]): Promise<Map<string, Error>>;
   stat(id: string): Promise<StoredFile | undefined>;
@@ -42,6 +49,17 @@ export interface IncomingFile {
   release(): void;
   /** Removes every trace, published or not. */
   discard(): Promise<void>;
+}
+
+export interface PresignOptions {
+  /** The name under which a variant is kept. Without it, the URL serves the original. */
+  variant?: string | undefined;
+  /** How long the URL works, in seconds from the start of this one. */
+  expiresIn: number;
+  /** The headers that storage answers with. */
+  contentType: string;
+  contentDisposition: string;
+  cacheControl: string;
 }
 
 /** Both ends are included. */

@@ -126,6 +126,25 @@ describe("the bucket", () => {
     expect(await Promise.all(calls.map(outcomeOf))).toEqual(calls.map(() => "UNAVAILABLE"));
   });
 
+  test("a presigned URL serves one file with our headers, and only as it was signed", async () => {
+    const storage = open(newPrefix());
+    const [id, other] = await times(2, (index) => put(storage, Buffer.from(`file ${index}`)));
+    const headers = {
+      "content-type": "text/plain; charset=utf-8",
+      "content-disposition": `attachment; filename="a+b & c?.txt"; filename*=UTF-8''%C3%A9%20%25.txt`,
+      "cache-control": "private, max-age=60",
+    };
+    const [contentType, contentDisposition, cacheControl] = Object.values(headers);
+    const url = await storage.presign(id, { expiresIn: 60, contentType, contentDisposition, cacheControl });
+    const response = await fetch(url);
+    expect([await response.text(), Object.fromEntries(response.headers)]).toMatchObject(["file 0", headers]);
+    const forgeries = [
+      url.replace("attachment", "inline"),
+      url.replace(`${id.slice(-2)}/${id}`, `${other.slice(-2)}/${other}`),
+    ];
+    for (const forged of forgeries) expect((await fetch(forged)).status).toBe(403);
+  });
+
   test("a wrong key is named as the cause, and not shown", async () => {
     const error = await open({ ...newPrefix(), secretAccessKey: "hunter2" })
       .identity()

@@ -61,6 +61,17 @@ export const storageRules = {
     }
   },
 
+  async "a file read whole has its own length, up to one byte more than expected"({ storage }) {
+    for (const size of [0, 1, 200_000]) {
+      const bytes = randomBytes(size);
+      const id = await put(storage, bytes);
+      for (const expected of [size, size + 5, Math.floor(size / 2)]) {
+        expect(sha256(await storage.readSmall(id, expected))).toBe(sha256(bytes.subarray(0, expected + 1)));
+      }
+    }
+    expect(await storage.readSmall(newUploadId(), 1)).toBeUndefined();
+  },
+
   async "nothing shows before it is published"({ storage }) {
     for (const size of [10, part + 10]) {
       const { id, file } = await begin(storage, randomBytes(size));

@@ -1,6 +1,6 @@
 import fs from "node:fs";
 
-// The calls that every upload makes. Through fs/promises they would cost a tenth of the rate for small files.
+// The calls that every upload and download makes. Through fs/promises they would cost a tenth of the rate for small files.
 
 function call<Result = void>(start: (done: (error: Error | null, result?: Result) => void) => void): Promise<Result> {
   return new Promise((resolve, reject) =>
@@ -18,6 +18,11 @@ export class Descriptor {
 
   static async open(path: string, flags: string | number): Promise<Descriptor> {
     return new Descriptor(await call<number>((done) => fs.open(path, flags, done)));
+  }
+
+  /** Fills the rest of `buffer` from the same place in the file, and resolves to how many bytes came. */
+  read(buffer: Buffer, position: number): Promise<number> {
+    return call((done) => fs.read(this.fd, buffer, position, buffer.length - position, position, done));
   }
 
   /** Resolves to how many of the bytes were written. */

@@ -9,8 +9,7 @@ import { ignoreMissing, storageError, throwStorageError } from "./failures.js";
 import { FileWriter } from "./file-writer.js";
 import { createFolder, Folders, syncFile, syncFolder } from "./folders.js";
 import { Layout } from "./layout.js";
-
-const readSize = 256 * 1024;
+import { readSmallFile, streamFile } from "./reading.js";
 
 /** One plain file for each upload. A file's modification time is its sign of life. */
 export class DiskStorage implements Storage {
@@ -34,7 +33,7 @@ export class DiskStorage implements Storage {
     return {
       write: (chunk) => writer.write(chunk).catch(throwStorageError),
       finish: () => writer.finish().catch(throwStorageError),
-      read: () => readFile(incomingPath).catch(throwStorageError),
+      read: () => streamFile(incomingPath).catch(throwStorageError),
       publish: () => {
         this.live.set(id, path);
         return this.folders.moveInto(this.layout.folder(id), incomingPath, path).catch(throwStorageError);
@@ -52,7 +51,11 @@ export class DiskStorage implements Storage {
   }
 
   async read(id: string, range?: ByteRange): Promise<Readable | undefined> {
-    return readFile(this.layout.file(id), range).catch((error: unknown) => this.missingFile(error));
+    return streamFile(this.layout.file(id), range).catch((error: unknown) => this.missingFile(error));
+  }
+
+  async readSmall(id: string, size: number): Promise<Buffer | undefined> {
+    return readSmallFile(this.layout.file(id), size).catch((error: unknown) => this.missingFile(error));
   }
 
   /** One at a time, which leaves the other threads of the pool to requests. */
@@ -164,8 +167,4 @@ export class DiskStorage implements Storage {
     await Promise.allSettled([...this.live.values()].map((path) => fs.utimes(path, now, now)));
     this.touching = false;
   }
-}
-
-async function readFile(path: string, range?: ByteRange): Promise<Readable> {
-  return (await fs.open(path, "r")).createReadStream({ ...range, highWaterMark: readSize });
 }

@@ -1,8 +1,9 @@
 import type { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
-import type { MultipartUpload, S3 } from "@aws-sdk/client-s3";
+import { GetObjectCommand, type MultipartUpload, type S3 } from "@aws-sdk/client-s3";
+import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
 import type { S3Settings } from "../../config/settings.js";
-import type { ByteRange } from "../../uploads/storage.js";
+import type { ByteRange, PresignOptions } from "../../uploads/storage.js";
 import { createClient } from "./client.js";
 import { download } from "./download.js";
 import { failureName, ignoring, statusOf, storageError, throwStorageError } from "./failures.js";
@@ -59,6 +60,32 @@ export class Bucket {
   read(Key: string, range?: ByteRange): Promise<Readable | undefined> {
     const Range = range && `bytes=${range.start}-${range.end}`;
     return download(this.downloads, { Bucket: this.name, Key, Range }, this.patience);
+  }
+
+  /** Stops after one byte more than `size`. */
+  async readSmall(key: string, size: number): Promise<Buffer | undefined> {
+    const stream = await this.read(key);
+    if (!stream) return undefined;
+    const chunks: Buffer[] = [];
+    let length = 0;
+    for await (const chunk of stream) {
+      chunks.push(chunk);
+      length += chunk.length;
+      if (length > size) break;
+    }
+    return Buffer.concat(chunks, Math.min(length, size + 1));
+  }
+
+  /** Makes no request. The signature covers the headers, so whoever holds the URL cannot change them. */
+  presign(Key: string, { expiresIn, contentType, contentDisposition, cacheControl }: PresignOptions): Promise<string> {
+    const command = new GetObjectCommand({
+      Bucket: this.name,
+      Key,
+      ResponseContentType: contentType,
+      ResponseContentDisposition: contentDisposition,
+      ResponseCacheControl: cacheControl,
+    });
+    return getSignedUrl(this.downloads, command, { expiresIn }).catch(throwStorageError);
   }
 
   async readText(key: string): Promise<string | undefined> {

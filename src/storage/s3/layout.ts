@@ -2,6 +2,8 @@ import { isUploadId } from "../../uploads/upload.js";
 
 /** Every key in the bucket is built here, and from nothing that a client chose. */
 export class Layout {
+  /** Empty, or ending in a slash. */
+  readonly root: string;
   readonly identity: string;
   readonly incoming: string;
   readonly files: string;
@@ -11,15 +13,19 @@ export class Layout {
       .split("/")
       .map((name) => name && `${name}/`)
       .join("");
+    this.root = root;
     this.identity = `${root}identity`;
     this.incoming = `${root}incoming/`;
     this.files = `${root}files/`;
   }
 
-  /** S3 shares out its load by the start of the key. An ID starts with the time, so its random end is put first. */
   file(id: string): string {
-    if (!isUploadId(id)) throw new TypeError("Storage was given text that is not an upload ID.");
-    return `${this.files}${id.slice(-2)}/${id}`;
+    return this.files + spread(id);
+  }
+
+  /** With an empty name, the prefix of all the upload's variants. */
+  variant(id: string, name: string): string {
+    return `${this.root}variants/${spread(id)}/${name}`;
   }
 
   /** Undefined for a key that `file` did not make. */
@@ -27,4 +33,10 @@ export class Layout {
     const id = key.slice(key.lastIndexOf("/") + 1);
     return isUploadId(id) && this.file(id) === key ? id : undefined;
   }
+}
+
+/** S3 shares out its load by the start of the key. An ID starts with the time, so its random end is put first. */
+export function spread(id: string): string {
+  if (!isUploadId(id)) throw new TypeError("Storage was given text that is not an upload ID.");
+  return `${id.slice(-2)}/${id}`;
 }

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import type { Readable } from "node:stream";
 import { ClaimcheckError } from "../../base/errors.js";
 import type { S3Settings } from "../../config/settings.js";
-import type { ByteRange, IncomingFile, Storage, StoredFile } from "../../uploads/storage.js";
+import type { ByteRange, IncomingFile, PresignOptions, Storage, StoredFile } from "../../uploads/storage.js";
 import { Bucket } from "./bucket.js";
 import { Budget } from "./budget.js";
 import { Layout } from "./layout.js";
@@ -60,6 +60,15 @@ export class S3Storage implements Storage {
 
   async read(id: string, range?: ByteRange): Promise<Readable | undefined> {
     return this.bucket.read(this.layout.file(id), range);
+  }
+
+  async readSmall(id: string, size: number): Promise<Buffer | undefined> {
+    return this.bucket.readSmall(this.layout.file(id), size);
+  }
+
+  async presign(id: string, options: PresignOptions): Promise<string> {
+    const key = options.variant === undefined ? this.layout.file(id) : this.layout.variant(id, options.variant);
+    return this.bucket.presign(key, options);
   }
 
   async remove(ids: string[]): Promise<Map<string, Error>> {
