@@ -11,6 +11,11 @@ export interface FieldOptions {
   maxSize?: Size;
   /** Media types, families such as "image/*", or extensions. Checked against the detected type. */
   accept?: readonly string[];
+  /** In pixels, as a person sees the picture. A field with any of these takes only images whose size can be read. */
+  minWidth?: number;
+  minHeight?: number;
+  maxWidth?: number;
+  maxHeight?: number;
 }
 
 export interface PolicyOptions {
@@ -29,6 +34,8 @@ export interface S3Options {
   prefix?: string;
   /** True by default when there is an endpoint. */
   forcePathStyle?: boolean;
+  /** Answers a download with a redirect to a short presigned URL, so that the bytes skip the node. */
+  redirectDownloads?: boolean;
   /** Without these two, the AWS SDK finds credentials in its usual places. */
   accessKeyId?: string;
   secretAccessKey?: string;
@@ -38,6 +45,10 @@ export interface S3Options {
 export interface SettingsOptions {
   dataDir?: string | undefined;
   publicUrl?: string | undefined;
+  /** The path under which `handler` and `fetch` are mounted, such as "/files". */
+  basePath?: string | undefined;
+  /** How long a cache may keep the answer to a permanent link. */
+  permanentLinkMaxAge?: Duration | undefined;
   ttl?: Duration | undefined;
   janitorSchedule?: string | undefined;
   maxFileSize?: Size | undefined;

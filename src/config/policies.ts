@@ -9,6 +9,8 @@ const acceptPattern = z.string().refine(isAcceptPattern, {
   error: ({ input }) => `${JSON.stringify(input)} is no media type, family or extension that can be detected`,
 });
 
+const pixels = integer(1, 1_000_000).optional();
+
 const field = z
   .strictObject({
     kind: z.enum(["file", "text", "json"]),
@@ -16,8 +18,22 @@ const field = z
     maxCount: integer(1, 1000).default(1),
     maxSize: size().optional(),
     accept: z.array(acceptPattern).min(1, "must not be empty").optional(),
+    minWidth: pixels,
+    minHeight: pixels,
+    maxWidth: pixels,
+    maxHeight: pixels,
   })
-  .refine(({ kind, accept }) => kind === "file" || !accept, { path: ["accept"], error: "is for file fields only" });
+  .superRefine((rule, context) => {
+    const refuse = (key: string, message: string): void => context.addIssue({ code: "custom", path: [key], message });
+    for (const key of ["accept", "minWidth", "minHeight", "maxWidth", "maxHeight"] as const) {
+      if (rule.kind !== "file" && rule[key] !== undefined) refuse(key, "is for file fields only");
+    }
+    for (const side of ["Width", "Height"] as const) {
+      if ((rule[`min${side}`] ?? 0) > (rule[`max${side}`] ?? Number.POSITIVE_INFINITY)) {
+        refuse(`min${side}`, `must not be more than max${side}`);
+      }
+    }
+  });
 
 const policy = z
   .strictObject({

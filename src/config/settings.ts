@@ -29,6 +29,7 @@ export const s3Settings = z.strictObject({
   region: text.optional(),
   prefix: z.string().optional(),
   forcePathStyle: boolean.optional(),
+  redirectDownloads: boolean.optional(),
   accessKeyId: text.optional(),
   secretAccessKey: text.optional(),
 });
@@ -41,6 +42,12 @@ const librarySettings = z.strictObject({
     })
     .transform((value) => value.replace(/\/+$/, ""))
     .optional(),
+  basePath: z
+    .string()
+    .regex(/^(\/(?!\.\.?(\/|$))[\w.~@!$&'()+,;=-]+)*\/?$/, 'must be a path of plain ASCII segments, such as "/files"')
+    .transform((value) => value.replace(/\/$/, ""))
+    .default(""),
+  permanentLinkMaxAge: duration("0s", "3650d").prefault("1d"),
   ttl: ttl.prefault("24h"),
   janitorSchedule: text
     .refine((value) => cron.validate(value), 'must be a cron expression of five or six fields, such as "*/5 * * * *"')

@@ -4,7 +4,15 @@ import { quote } from "../base/text.js";
 /** The most bytes of text and JSON fields that one request may hold. */
 export const maxTextBytes = 256 * 1024;
 
-export interface FieldRule {
+/** In pixels, as a person sees the picture. */
+export interface ImageBounds {
+  minWidth?: number | undefined;
+  minHeight?: number | undefined;
+  maxWidth?: number | undefined;
+  maxHeight?: number | undefined;
+}
+
+export interface FieldRule extends ImageBounds {
   name: string;
   kind: "file" | "text" | "json";
   required: boolean;
