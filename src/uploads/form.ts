@@ -1,13 +1,11 @@
 import { ClaimcheckError, type ErrorCode } from "../base/errors.js";
 import { quote } from "../base/text.js";
 import { formatLimit } from "../base/units.js";
+import { ChunkWatch } from "./chunking.js";
 import { type FormPart, readAtMost } from "./form-part.js";
 import type { Intake } from "./intake.js";
 import { type FieldRule, maxTextBytes, type Policy, ruleFor } from "./policy.js";
 import type { FormField } from "./upload.js";
-
-/** What Dropzone, Resumable.js, Flow.js and Fine Uploader send with each piece of a file. */
-const chunkFields = new Set(["dzuuid", "dzchunkindex", "resumableChunkNumber", "flowChunkNumber", "qqpartindex"]);
 
 /** Holds the parts of one request to a policy, refusing each as early as the stream allows. */
 export class Form {
@@ -15,21 +13,19 @@ export class Form {
   private readonly filled = new Set<FieldRule>();
   private readonly gotTextForFile = new Set<FieldRule>();
   private readonly texts: { part: FormPart; bytes: Buffer; kind: "text" | "json" }[] = [];
+  private readonly chunks = new ChunkWatch((name) => ruleFor(this.policy, name) !== undefined);
   private textBytes = 0;
 
   constructor(
     private readonly policy: Policy,
-    private readonly intake: Intake,
+    private readonly intake: Pick<Intake, "add"> & { finished: readonly { size?: number }[] },
   ) {}
 
   async add(part: FormPart): Promise<void> {
-    if (chunkFields.has(part.name)) {
-      const problem = "marks one chunk of a larger file. Turn chunking off and send each file whole";
-      throw fieldError("UNEXPECTED_FIELD", part.name, problem);
-    }
+    this.chunks.checkName(part.name);
     const rule = ruleFor(this.policy, part.name);
     if (!rule && this.policy.fields) {
-      if (this.policy.unknownFields === "ignore") return;
+      if (this.policy.unknownFields === "ignore") return this.chunks.noteSkipped(part);
       throw fieldError("UNEXPECTED_FIELD", part.name, `is not part of the policy ${quote(this.policy.name)}`);
     }
     const isFile = part.filename !== undefined;
@@ -44,12 +40,14 @@ export class Form {
 
   /** Checks what only the end of the form can tell, and returns its text fields in the order sent. */
   finish(): FormField[] {
+    const { finished } = this.intake;
+    if (finished.length === 1) this.chunks.check(finished[0]?.size ?? Number.NaN);
     for (const rule of this.policy.fields ?? []) {
       if (this.filled.has(rule)) continue;
       if (this.gotTextForFile.has(rule)) throw textForFile(rule.name);
       if (rule.required) throw fieldError("MISSING_FIELD", rule.name, "is required");
     }
-    if (this.intake.finished.length === 0) {
+    if (finished.length === 0) {
       const wanted = this.policy.fields?.filter(({ kind }) => kind === "file").map(({ name }) => quote(name));
       const where = wanted ? ` in a field that the policy declares: ${wanted.join(", ")}` : "";
       throw new ClaimcheckError("NO_FILES", `The request holds no file${where}.`);
@@ -67,6 +65,7 @@ export class Form {
 
   private async addText(part: FormPart, rule: FieldRule | undefined): Promise<void> {
     const bytes = await this.readText(part, rule?.maxSize ?? maxTextBytes);
+    this.chunks.note(part.name, bytes);
     if (rule?.kind === "json") {
       // An input left empty is an absent value, not bad JSON.
       if (bytes.length === 0) return;
