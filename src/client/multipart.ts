@@ -23,7 +23,7 @@ export function encodeMultipart(entries: FormEntry[]): Multipart {
     const head = `--${boundary}\r\nContent-Disposition: form-data; name=${quoted(name)}`;
     if (typeof value === "string") return [encode(`${head}\r\n\r\n${value}\r\n`)];
     const type = "Content-Type: application/octet-stream";
-    return [encode(`${head}; filename=${quoted(nameOf(value))}\r\n${type}\r\n\r\n`), value, encode("\r\n")];
+    return [encode(`${head}; ${filenameOf(value)}\r\n${type}\r\n\r\n`), value, encode("\r\n")];
   });
   const end = encode(`--${boundary}--\r\n`);
   const length = pieces.reduce(
@@ -36,6 +36,14 @@ export function encodeMultipart(entries: FormEntry[]): Multipart {
     parts: chunksOf(pieces),
     end,
   };
+}
+
+/** A server takes some "%" in a plain name for escapes, so such a name is also sent in the form that has no doubt. */
+function filenameOf(file: FormFile): string {
+  const name = nameOf(file);
+  if (!name.includes("%")) return `filename=${quoted(name)}`;
+  const escaped = [...new TextEncoder().encode(name)].map((byte) => `%${byte.toString(16).padStart(2, "0")}`);
+  return `filename=${quoted(name)}; filename*=utf-8''${escaped.join("")}`;
 }
 
 /** As browsers do: https://html.spec.whatwg.org/multipage/form-control-infrastructure.html#multipart-form-data */

@@ -1,6 +1,7 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { quote } from "../base/text.js";
 import { decodeUnicode, detectUnicode, parsesAsJson } from "../base/unicode.js";
+import { isBinary } from "./binary.js";
 import { decoderFor, decodeUnlabelled } from "./charsets.js";
 import type { FormCharset } from "./form-charset.js";
 
@@ -14,6 +15,10 @@ export function decodeFieldText(
 ): string {
   const { encoding, markLength } = detectUnicode(bytes);
   if (markLength > 0) return decodeAs(encoding, bytes.subarray(markLength), field);
+  if (isBinary(bytes, partCharset ?? form.ofField ?? form.ofRequest)) {
+    const problem = "holds binary data, but was sent as text. To send a file, give its part a filename";
+    throw new ClaimcheckError("INVALID_FIELD", `The field ${quote(field)} ${problem}.`, { field });
+  }
   if (partCharset) return decodeAs(partCharset, bytes, field);
   if (encoding !== "utf-8") {
     const text = decodeUnicode(bytes, encoding);

@@ -33,7 +33,17 @@ export function decodeName(disposition: Parameters, key: "name" | "filename", fo
     if (decoded !== undefined) return decoded;
     if (!plain) return decodeRaw(bytes, form);
   }
-  return plain === undefined ? extended?.bytes : decodeRaw(plain, form);
+  if (plain === undefined) return extended?.bytes;
+  return (key === "filename" ? decodeUriName(plain) : undefined) ?? decodeRaw(plain, form);
+}
+
+/**
+ * React Native and aiohttp percent-encode a whole file name and do not say so. "Q4%20plan.txt" may be a file's real
+ * name, so only one that hides a character beyond ASCII, and has none that an encoder would have hidden, is decoded.
+ */
+function decodeUriName(raw: string): string | undefined {
+  if (!/%[c-f]/i.test(raw) || /[^!-~]|%(?![\da-f]{2})/i.test(raw)) return undefined;
+  return decodeUtf8(Buffer.from(percentDecode(raw), "latin1"));
 }
 
 /**

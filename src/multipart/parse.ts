@@ -1,6 +1,7 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { quote } from "../base/text.js";
 import type { FormPart } from "../uploads/form-part.js";
+import { isNamelessFile } from "./binary.js";
 import { parseMultipartType, parseRequestType } from "./content-type.js";
 import { type FormCharset, readCharsetField } from "./form-charset.js";
 import { maxParts } from "./limits.js";
@@ -52,18 +53,22 @@ async function* partsOf(reader: PartReader, form: Form, listName?: string): Asyn
     const headers = parsePartHeaders(lines, form.partCount);
     name = listName ?? fieldNameOf(headers.disposition, form.charset, form.partCount);
     const body = new PartBody(reader, name, transferDecoderFor(headers.transferEncoding, name));
-    const part = new WirePart(name, body, headers, form.charset, listName !== undefined);
+    const part = new WirePart(name, body, headers, form.charset);
     try {
       if (headers.mediaType === "multipart/mixed" && !part.sentFilename) {
         // The older way to send several files in one field. https://www.rfc-editor.org/rfc/rfc7578#section-4.3
         if (listName !== undefined)
           throw malformed(`The field ${quote(name)} has a list inside a list.`, { field: name });
         yield* partsOf(new PartReader(parseMultipartType(headers.contentType ?? "").boundary, body), form, name);
-      } else if (name === "_charset_" && part.filename === undefined) {
+        continue;
+      }
+      if (part.sentFilename === undefined)
+        part.isFile = listName !== undefined || (await isNamelessFile(headers, body));
+      if (name === "_charset_" && part.filename === undefined) {
         form.charset.ofField = (await readCharsetField(body)) ?? form.charset.ofField;
       } else {
         // Browsers send an empty name for a file input left empty; FormData in Node sends none.
-        const noFileChosen = part.filename === "" && (await body.isEmpty());
+        const noFileChosen = part.filename === "" && (await body.peek(1)).length === 0;
         if (!noFileChosen) yield part;
       }
     } finally {

@@ -36,10 +36,16 @@ export class PartBody implements AsyncIterableIterator<Buffer> {
     }
   }
 
-  /** Looks ahead without using anything up. */
-  async isEmpty(): Promise<boolean> {
-    this.peeked = (await this.next()).value;
-    return this.peeked === undefined;
+  /** The next `size` bytes, or as many as there are, without using them up. */
+  async peek(size: number): Promise<Buffer> {
+    let bytes: Buffer = Buffer.alloc(0);
+    while (bytes.length < size) {
+      const { value } = await this.next();
+      if (!value) break;
+      bytes = bytes.length === 0 ? value : Buffer.concat([bytes, value]);
+    }
+    if (bytes.length > 0) this.peeked = bytes;
+    return bytes.subarray(0, size);
   }
 
   /** The form has moved on: whatever comes from the reader now belongs to someone else. */

@@ -38,6 +38,10 @@ export function parsePartHeaders(lines: readonly string[], partNumber: number): 
   };
 }
 
+export function charsetOf({ contentType }: PartHeaders): string | undefined {
+  return contentType && parseParameters(contentType)?.get("charset");
+}
+
 /** A line that starts with a blank continues the one before. https://www.rfc-editor.org/rfc/rfc5322#section-2.2.3 */
 function unfold(lines: readonly string[]): string[] {
   const unfolded: string[] = [];

@@ -2,21 +2,18 @@ import type { FormPart } from "../uploads/form-part.js";
 import { decodeFieldText } from "./field-text.js";
 import type { FormCharset } from "./form-charset.js";
 import { decodeName } from "./names.js";
-import { parseParameters } from "./parameters.js";
-import type { PartHeaders } from "./part-headers.js";
-
-const binaryType = /^(?:image|audio|video|font|model)\/|^application\/(?:octet-stream|pdf|g?zip|msword|vnd\..*)$/;
-const structuredText = /^application\/.*\+(?:json|xml)$/;
+import { charsetOf, type PartHeaders } from "./part-headers.js";
 
 export class WirePart implements FormPart {
   readonly declaredType: string | undefined;
+  /** Set for a file that came with no `filename`. */
+  isFile = false;
 
   constructor(
     readonly name: string,
     readonly body: AsyncIterable<Buffer>,
     private readonly headers: PartHeaders,
     private readonly charset: FormCharset,
-    private readonly inFileList: boolean,
   ) {
     this.declaredType = headers.mediaType;
   }
@@ -27,20 +24,11 @@ export class WirePart implements FormPart {
     return disposition && decodeName(disposition, "filename", this.charset);
   }
 
-  /**
-   * A file need not have a name (https://www.rfc-editor.org/rfc/rfc7578#section-4.2), and form-data for Node gives a
-   * Buffer none. Such a part is known by a type that no text has, and its name is empty.
-   */
   get filename(): string | undefined {
-    const type = this.declaredType ?? "";
-    return (
-      this.sentFilename ?? (this.inFileList || (binaryType.test(type) && !structuredText.test(type)) ? "" : undefined)
-    );
+    return this.sentFilename ?? (this.isFile ? "" : undefined);
   }
 
   decode(bytes: Buffer, kind: "text" | "json" = "text"): string {
-    const { contentType } = this.headers;
-    const partCharset = contentType && parseParameters(contentType)?.get("charset");
-    return decodeFieldText(bytes, this.name, partCharset, this.charset, kind);
+    return decodeFieldText(bytes, this.name, charsetOf(this.headers), this.charset, kind);
   }
 }

@@ -29,6 +29,15 @@ describe("file names", () => {
     ['filename="=?utf-8?B?ww==?=\r\n =?UTF-8?b?pQ==?="', "å"],
     ['filename="=?martian?B?ww==?="', "=?martian?B?ww==?="],
     ['filename="R&#1078;D"', "R&#1078;D"],
+    ['filename="cr%C3%A8me%20br%c3%bbl%c3%a9e+(1).txt"', "crème brûlée+(1).txt"],
+    ['filename="%22%F0%9F%99%82%22%2520"', '"🙂"%20'],
+    ['filename="Q1%20report.txt"', "Q1%20report.txt"],
+    ['filename="%C3%A9-100%.txt"', "%C3%A9-100%.txt"],
+    ['filename="%C3%A9 %C3%A9.txt"', "%C3%A9 %C3%A9.txt"],
+    [utf8('filename="é%C3%A9.txt"'), "é%C3%A9.txt"],
+    ['filename="caf%E9.txt"', "caf%E9.txt"],
+    ['filename="%ED%A0%80%C0%AF"', "%ED%A0%80%C0%AF"],
+    ["filename*=utf-8''%25C3%25A9", "%C3%A9"],
   ])("%s", async (parameters, filename) => {
     expect(await read(disposed(`name=doc; ${parameters}`))).toEqual([{ name: "doc", filename, content: "x" }]);
   });
@@ -59,6 +68,7 @@ describe("field names", () => {
     ['name="=?utf-8?B?w6U=?="', "å"],
     ['name="a\\"; x="b"', "a\\"],
     ['name=""', ""],
+    ['name="%C3%A5"', "%C3%A5"],
     ["name*=utf-16be''%D8%41", "ØA"],
     [`name=${"n".repeat(1024)}`, "n".repeat(1024)],
   ])("are decoded (%#)", async (parameters, name) => {
@@ -99,6 +109,9 @@ describe("field text", () => {
     ["UTF-32", "\x42\xf6\x01\x00", { ofPart: "UTF-32LE" }, "🙂"],
     ["UTF-16 JSON without a mark", utf16le('{"a":"ж"}'), { ofRequest: "utf-8" }, '{"a":"ж"}'],
     ["text that only starts like UTF-16", "a\0bc", {}, "a\0bc"],
+    ["UTF-8 with stray control characters", utf8("é\0\x07\x1a"), {}, "é\0\x07\x1a"],
+    ["UTF-16 with a control character", utf16le("é\x07"), { ofPart: "utf-16le" }, "é\x07"],
+    ["ISO-2022-JP, with its escapes", "\x1b$BI=\x1b(B", { ofPart: "iso-2022-jp" }, "表"],
   ])("reads %s", async (_, sent, charsets, text) => {
     expect(await readText(sent, charsets)).toEqual([{ name: "note", text }]);
   });
@@ -109,6 +122,10 @@ describe("field text", () => {
     ["\xe9", { ofPart: "utf-8" }, /"note" is not valid text in the charset "utf-8"/],
     ["\x95", { ofField: "shift_jis" }, /"note" is not valid/],
     ["\xff\xfea", {}, /"note" is not valid text in the charset "utf-16le"/],
+    ["\xff\xd8\xff\xe0\0\x10JFIF", {}, /"note" holds binary data, but was sent as text/],
+    ["\x1f\x8b\x08", { ofPart: "ISO-8859-1" }, /"note" holds binary data/],
+    ["\x1f\x8b\x08", { ofRequest: "windows-1251" }, /"note" holds binary data/],
+    [`PK\x05\x06${"\0".repeat(18)}`, { ofPart: "utf-8" }, /"note" holds binary data/],
   ])("is refused (%#)", async (sent, charsets, message) => {
     await expect(readText(sent, charsets)).rejects.toMatchObject(refusal("INVALID_FIELD", message));
   });

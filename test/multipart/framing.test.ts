@@ -155,6 +155,26 @@ describe("files and fields", () => {
     expect(await read(multipart([sent]))).toEqual(parts);
   });
 
+  const gzip = `\x1f\x8b\x08${"z".repeat(3000)}`;
+  test.each([
+    ["image/*", "x", "file"],
+    ["VIDEO/*", "x", "file"],
+    ["*/*", gzip, "file"],
+    ["image", gzip, "file"],
+    ["multipart/form-data", gzip, "file"],
+    ["application/x-gzip", gzip, "file"],
+    ["application/epub+zip", "PK\x03\x04\x14\0\0\0\0\0", "file"],
+    ["image/*; charset=utf-8", "a caption", "text"],
+    ["*/*", "t".repeat(3000), "text"],
+    ["multipart/form-data; charset=utf-8", "a caption", "text"],
+    ["application/x-yaml", "a: 1", "text"],
+    ["application/x-yaml", "", "text"],
+  ])("a nameless part of the type %s is told by its bytes too (%#)", async (type, content, kind) => {
+    const body = multipart([field("doc", content, `Content-Type: ${type}`), field("next", "1")]);
+    const parts = [kind === "file" ? doc(content, "") : { name: "doc", text: content }, { name: "next", text: "1" }];
+    for (const sizes of [undefined, [1], [700]]) expect(await read(body, { sizes })).toEqual(parts);
+  });
+
   test("the declared type is bare and lower-case, or absent", async () => {
     const body = multipart([file("a", "", "Content-Type: Text/CSV; header=present"), file("b", "", "Content-Type: ?")]);
     const types = [];
