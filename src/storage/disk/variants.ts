@@ -1,0 +1,111 @@
+import { randomUUID } from "node:crypto";
+import { close, fstat, open, read, type Stats } from "node:fs";
+import fs from "node:fs/promises";
+import { dirname, join } from "node:path";
+import type { Readable } from "node:stream";
+import { promisify } from "node:util";
+import { systemCode } from "../../base/errors.js";
+import type { ByteRange } from "../../uploads/storage.js";
+import { isUploadId } from "../../uploads/upload.js";
+import type { KeptVariant, VariantStorage } from "../../uploads/variant-storage.js";
+import { rename } from "./descriptor.js";
+import { ignoreMissing, storageError, throwStorageError } from "./failures.js";
+import { FileWriter } from "./file-writer.js";
+import { createFolder, syncFolder } from "./folders.js";
+import type { Layout } from "./layout.js";
+import { streamFile } from "./reading.js";
+
+// Every download of a variant makes these calls, and through fs/promises they cost more.
+const file = { open: promisify(open), stat: promisify(fstat), read: promisify(read) };
+
+/** A folder for each upload, with a file for each recipe. */
+export class DiskVariants implements VariantStorage {
+  private readonly root: string;
+
+  constructor(private readonly layout: Layout) {
+    this.root = join(layout.root, "variants");
+  }
+
+  async find(id: string, fingerprint: string, readUpTo: number): Promise<KeptVariant | undefined> {
+    const fd = await file.open(`${this.folder(id)}/${fingerprint}`, "r").catch(ignoreMissing);
+    if (fd === undefined) return undefined;
+    try {
+      const kept = describe(await file.stat(fd));
+      if (kept.size > readUpTo) return kept;
+      const { buffer, bytesRead } = await file.read(fd, Buffer.allocUnsafe(kept.size), 0, kept.size, 0);
+      return bytesRead === kept.size ? { ...kept, bytes: buffer } : kept;
+    } catch (error) {
+      throw storageError(error);
+    } finally {
+      close(fd, () => {});
+    }
+  }
+
+  async read(id: string, fingerprint: string, range?: ByteRange): Promise<Readable | undefined> {
+    return streamFile(`${this.folder(id)}/${fingerprint}`, range).catch(ignoreMissing);
+  }
+
+  /** The draft lies among the incoming files, where the janitor finds it if this process dies. */
+  async write(id: string, fingerprint: string, bytes: Buffer): Promise<KeptVariant> {
+    const draft = join(this.layout.incoming, `variant-${randomUUID()}`);
+    const writer = new FileWriter(draft);
+    try {
+      await writer.write(bytes);
+      await writer.finish();
+      const kept = describe(await fs.stat(draft));
+      await createFolder(this.folder(id));
+      await rename(draft, `${this.folder(id)}/${fingerprint}`);
+      return kept;
+    } catch (error) {
+      await writer.abandon();
+      await fs.unlink(draft).catch(() => {});
+      throw storageError(error);
+    }
+  }
+
+  async remove(ids: string[]): Promise<Map<string, Error>> {
+    const failures = new Map<string, Error>();
+    const changed = new Map<string, string[]>();
+    for (const id of ids) {
+      const folder = this.folder(id);
+      try {
+        await fs.rm(folder, { recursive: true });
+        changed.set(dirname(folder), [...(changed.get(dirname(folder)) ?? []), id]);
+      } catch (error) {
+        if (systemCode(error) !== "ENOENT") failures.set(id, storageError(error));
+      }
+    }
+    // Unsynced, a removal could be undone by a power cut after the row has gone.
+    for (const [folder, removed] of changed) {
+      await syncFolder(folder)
+        .catch(ignoreMissing)
+        .catch((error: Error) => {
+          for (const id of removed) failures.set(id, error);
+        });
+    }
+    return failures;
+  }
+
+  async *list(): AsyncIterable<string> {
+    for (const folder of await namesIn(this.root)) {
+      if (!/^[0-9a-f]{2}$/.test(folder)) continue;
+      yield* (await namesIn(join(this.root, folder))).filter((id) => isUploadId(id) && id.startsWith(folder));
+    }
+  }
+
+  /** Spread as the files are. */
+  private folder(id: string): string {
+    return this.root + this.layout.file(id).slice(this.layout.files.length);
+  }
+}
+
+/** A variant is never changed in place, so its time and size tell its bytes from any others. */
+function describe({ size, mtimeMs }: Stats): KeptVariant {
+  return { size, etag: `"${Math.round(mtimeMs * 1000).toString(36)}-${size.toString(36)}"` };
+}
+
+function namesIn(folder: string): Promise<string[]> {
+  return fs
+    .readdir(folder)
+    .catch((error: unknown) => (/^(ENOENT|ENOTDIR)$/.test(systemCode(error) ?? "") ? [] : throwStorageError(error)));
+}
