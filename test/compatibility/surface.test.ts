@@ -22,6 +22,7 @@ test("the exports are exactly those that are meant to be kept", () => {
     ".",
     "./client",
     "./package.json",
+    "./schema.graphql",
   ]);
   expect(Object.keys(library).sort()).toEqual(["ClaimcheckError", "createClaimcheck", "readParts"]);
   expect(Object.keys(client).sort()).toEqual(["ClaimcheckClientError", "createClient"]);
