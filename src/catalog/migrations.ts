@@ -1,6 +1,5 @@
-import { fileURLToPath } from "node:url";
-import { readMigrationFiles } from "drizzle-orm/migrator";
 import { ClaimcheckError } from "../base/errors.js";
+import { migrations } from "../base/packaged.js";
 
 /**
  * The statements that bring a database from format `applied` to this release's. A format is a count of migrations.
@@ -10,11 +9,10 @@ export function migrationsAfter(
   dialect: "sqlite" | "postgres",
   applied: number,
 ): { statements: string[]; format: number } {
-  const migrationsFolder = fileURLToPath(new URL(`../../migrations/${dialect}`, import.meta.url));
-  const migrations = readMigrationFiles({ migrationsFolder });
-  if (applied > migrations.length) {
-    const formats = `its format is ${applied}, and this release reads up to ${migrations.length}`;
+  const format = migrations[dialect].length;
+  if (applied > format) {
+    const formats = `its format is ${applied}, and this release reads up to ${format}`;
     throw new ClaimcheckError("UNAVAILABLE", `The catalog is from a newer release of Claimcheck: ${formats}. Upgrade.`);
   }
-  return { statements: migrations.slice(applied).flatMap(({ sql }) => sql), format: migrations.length };
+  return { statements: migrations[dialect].slice(applied).flat(), format };
 }

@@ -18,12 +18,16 @@ export function graphqlErrorAdapter(): (error: unknown) => unknown {
   };
 }
 
-/** From the copy that the program's main script would import, which is ours unless the versions conflict. */
+/**
+ * From the copy that the program's main script would import, which is ours unless the versions conflict.
+ * Ours is then taken from the import above: in a bundle, `require` would load a second copy from node_modules.
+ */
 function applicationGraphQLError(): new (message: string) => Error {
   try {
-    const require = createRequire(import.meta.url);
-    const main = realpathSync(require.resolve(process.argv[1] ?? ""));
-    return createRequire(main)("graphql").GraphQLError ?? GraphQLError;
+    const ours = createRequire(import.meta.url);
+    const theirs = createRequire(realpathSync(ours.resolve(process.argv[1] ?? "")));
+    if (theirs.resolve("graphql") === ours.resolve("graphql")) return GraphQLError;
+    return theirs("graphql").GraphQLError ?? GraphQLError;
   } catch {
     return GraphQLError;
   }
