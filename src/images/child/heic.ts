@@ -1,7 +1,13 @@
 import { crc32, deflateSync } from "node:zlib";
 import type { Metadata, ResizeOptions, Sharp } from "sharp";
+import type { ImageSize } from "../../content-type/traits.js";
 import { useHeicDecode, useSharp } from "./modules.js";
 import { assertPixels } from "./refusal.js";
+
+type Pixels = ImageSize & { data: Uint8ClampedArray };
+
+/** The package's own types leave out the sizes and `dispose`. */
+type HeicImages = (ImageSize & { decode(): Promise<Pixels> })[] & { dispose(): void };
 
 /** sharp reads a HEIC's header, but has no decoder for its pixels. heic-decode gives them upright, with no profile. */
 export async function resizeHeic(
@@ -19,22 +25,17 @@ export async function resizeHeic(
   return sharp(withProfile(await image.png({ compressionLevel: 0 }).toBuffer(), header.icc), { failOn: "error" });
 }
 
-async function decodePrimary(
-  buffer: Buffer,
-  index: number,
-  maxPixels: number,
-): Promise<{ data: Uint8ClampedArray; width: number; height: number }> {
+async function decodePrimary(buffer: Buffer, index: number, maxPixels: number): Promise<Pixels> {
   // heic-decode knows fewer brands than the decoder behind it.
   if (!/^(msf1|hev.)$/.test(buffer.toString("latin1", 8, 12))) buffer.write("heic", 8);
-  const images = await useHeicDecode().all({ buffer });
+  const images = (await useHeicDecode().all({ buffer })) as unknown as HeicImages;
   try {
     const primary = images[index];
     if (!primary) throw new Error("The primary image is missing.");
     assertPixels(primary, maxPixels);
     return await primary.decode();
   } finally {
-    // The package's types leave this out.
-    (images as unknown as { dispose(): void }).dispose();
+    images.dispose();
   }
 }
 

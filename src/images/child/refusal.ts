@@ -1,3 +1,4 @@
+import type { ImageSize } from "../../content-type/traits.js";
 import type { Answer } from "../messages.js";
 
 /** Ends a job with this answer. Any other error means that the image is broken. */
@@ -7,6 +8,6 @@ export class Refusal extends Error {
   }
 }
 
-export function assertPixels({ width, height }: { width: number; height: number }, maxPixels: number): void {
+export function assertPixels({ width, height }: ImageSize, maxPixels: number): void {
   if (width * height > maxPixels) throw new Refusal({ kind: "too many pixels", width, height });
 }
