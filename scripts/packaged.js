@@ -13,6 +13,7 @@ export async function packagedModule() {
     schemaText: read("schema.graphql"),
     migrations: { sqlite: statementsOf("sqlite"), postgres: statementsOf("postgres") },
     page: { html: read("public/index.html"), css: read("public/page.css"), modules: await pageModules() },
+    imageScript: await imageScript(),
   };
   return Object.entries(values)
     .map(([name, value]) => `export const ${name} = ${JSON.stringify(value)};\n`)
@@ -24,14 +25,21 @@ function statementsOf(dialect) {
 }
 
 async function pageModules() {
-  const { output } = await build({
-    cwd: pathOf(""),
-    input: "src/web/page/main.ts",
+  const chunks = await compile("src/web/page/main.ts", {
     platform: "browser",
     external: /^node:/,
     treeshake: false,
     output: { preserveModules: true, preserveModulesRoot: "src" },
-    write: false,
   });
-  return Object.fromEntries(output.map(({ fileName, code }) => [fileName, code]));
+  return Object.fromEntries(chunks.map(({ fileName, code }) => [fileName, code]));
+}
+
+async function imageScript() {
+  const output = { format: "cjs", codeSplitting: false, minify: true };
+  const [{ code }] = await compile("src/images/child/main.ts", { platform: "node", output });
+  return code;
+}
+
+async function compile(input, options) {
+  return (await build({ cwd: pathOf(""), input, write: false, ...options })).output;
 }

@@ -12,3 +12,6 @@ export const migrations: Record<"sqlite" | "postgres", string[][]>;
 
 /** From public/. `modules` holds "web/page/main.js" and all that it imports, compiled, by their paths under src/. */
 export const page: { html: string; css: string; modules: Record<string, string> };
+
+/** src/images/child/main.ts and all that it imports, as one CommonJS script. */
+export const imageScript: string;
