@@ -13,14 +13,15 @@ import {
   type SQL,
   sql,
 } from "drizzle-orm";
-import type { DeleteTarget, ListQuery, PurgeTarget } from "../uploads/catalog.js";
+import type { DeleteTarget, PurgeTarget } from "../uploads/catalog.js";
 import { isUploadId } from "../uploads/upload.js";
-import { type Columns, isByClaim, type RowState } from "./rows.js";
+import { type Columns, isByClaim, type RowState, type UnclaimedState } from "./rows.js";
 
 // The WHERE clauses that the SQLite and PostgreSQL catalogs share.
 
 type Uploads = Record<keyof Columns | "seq", Column>;
 type Time = number | Placeholder | SQL;
+type Key = string | Placeholder | SQL;
 type Condition = SQL | undefined;
 
 /** The state is spelled out, not bound: a planner uses a partial index only if it can see that the index applies. */
@@ -28,16 +29,22 @@ function inState(uploads: Uploads, state: RowState): SQL {
   return sql`${uploads.state} = '${sql.raw(state)}'`;
 }
 
-export function isPending(uploads: Uploads, now: Time): Condition {
-  return and(inState(uploads, "pending"), gt(uploads.expiresAt, now));
+export function isUnexpired(uploads: Uploads, state: UnclaimedState, now: Time): Condition {
+  return and(inState(uploads, state), gt(uploads.expiresAt, now));
 }
 
-export function isExpired(uploads: Uploads, now: Time): Condition {
-  return and(inState(uploads, "pending"), lte(uploads.expiresAt, now));
+export function isExpired(uploads: Uploads, state: UnclaimedState, now: Time): Condition {
+  return and(inState(uploads, state), lte(uploads.expiresAt, now));
 }
 
 export function isPendingSince(uploads: Uploads, createdBy: number): Condition {
   return and(inState(uploads, "pending"), lte(uploads.createdAt, createdBy));
+}
+
+/** What a sweep with this `createdBy` would mark. */
+export function isDue(uploads: Uploads, now: Time, createdBy: number | undefined): Condition {
+  const old = createdBy === undefined ? undefined : isPendingSince(uploads, createdBy);
+  return or(isExpired(uploads, "pending", now), isExpired(uploads, "arriving", now), old);
 }
 
 /** Text that is no upload ID never reaches the database, which might not be able to hold it. */
@@ -45,14 +52,17 @@ export function hasId(uploads: Uploads, ids: string[]): SQL {
   return inArray(uploads.id, ids.filter(isUploadId));
 }
 
-export function inSlot(uploads: Uploads, record: string | undefined, slot: string | undefined): Condition {
+export function inSlot(uploads: Uploads, record: Key | undefined, slot: Key | undefined): Condition {
   return and(inState(uploads, "claimed"), equalIfGiven(uploads.record, record), equalIfGiven(uploads.slot, slot));
 }
 
 export function isDeletable(uploads: Uploads, target: DeleteTarget, now: Time): Condition {
   if ("record" in target) return inSlot(uploads, target.record, target.slot);
   const claimed = target.pendingOnly ? undefined : inState(uploads, "claimed");
-  return and(hasId(uploads, target.ids), or(isPending(uploads, now), claimed));
+  return and(
+    hasId(uploads, target.ids),
+    or(isUnexpired(uploads, "pending", now), isUnexpired(uploads, "arriving", now), claimed),
+  );
 }
 
 export function isPurgeable(uploads: Uploads, target: PurgeTarget): Condition {
@@ -64,19 +74,25 @@ export function isPurgeable(uploads: Uploads, target: PurgeTarget): Condition {
 
 /** Worded so that no index on the state applies, and the rows are walked in order. */
 export function needsBytes(uploads: Uploads, after: number): Condition {
-  return and(gt(uploads.seq, after), sql`${uploads.state} not in ('deleting', 'buried')`);
+  return and(gt(uploads.seq, after), sql`${uploads.state} not in ('arriving', 'deleting', 'buried')`);
 }
+
+/** A ListQuery, or one with placeholders for its values. */
+export type Listing = Partial<Record<"record" | "slot" | "owner", Key | undefined>> & {
+  after?: number | Placeholder | undefined;
+  newestFirst?: boolean | undefined;
+};
 
 /** One state's share of a page. */
 export function listing(
   uploads: Uploads,
-  query: ListQuery,
+  query: Listing,
   state: "pending" | "claimed",
   now: Time,
 ): { where: Condition; orderBy: SQL } {
   const position = isByClaim(query) ? uploads.claimSeq : uploads.seq;
   const where = and(
-    state === "pending" ? isPending(uploads, now) : inSlot(uploads, query.record, query.slot),
+    state === "pending" ? isUnexpired(uploads, state, now) : inSlot(uploads, query.record, query.slot),
     equalIfGiven(uploads.owner, query.owner),
     query.after === undefined ? undefined : (query.newestFirst ? lt : gt)(position, query.after),
   );
@@ -91,6 +107,6 @@ export function tallyOf(bytes: Column, count?: Column): { count: SQL<number>; by
   };
 }
 
-function equalIfGiven(column: Column, value: string | undefined): Condition {
+function equalIfGiven(column: Column, value: Key | undefined): Condition {
   return value === undefined ? undefined : eq(column, value);
 }

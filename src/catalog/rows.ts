@@ -1,15 +1,33 @@
-import type { ListQuery, Positioned, Tally, Totals } from "../uploads/catalog.js";
-import type { FormField, LiveRow, ReceivedFile, UploadRow } from "../uploads/upload.js";
+import {
+  type ListQuery,
+  type NewFile,
+  type Positioned,
+  type Reservation,
+  reservationLease,
+  type Tally,
+  type Totals,
+} from "../uploads/catalog.js";
+import type { FormField, LiveRow, ReceivedFile, Traits, UploadRow } from "../uploads/upload.js";
 
 // What the SQLite and PostgreSQL catalogs have in common.
 
-/** A `buried` row stands for no upload: it only keeps its ID from ever being committed. */
-export type RowState = "pending" | "claimed" | "deleting" | "buried";
+/**
+ * An `arriving` row is a resumable upload that is not yet whole. A `buried` row stands for no upload: it only keeps
+ * its ID from ever being committed.
+ */
+export type RowState = "arriving" | "pending" | "claimed" | "deleting" | "buried";
+
+/** The states in which a row expires, and counts toward a quota. */
+export const unclaimedStates = ["pending", "arriving"] as const;
+export type UnclaimedState = (typeof unclaimedStates)[number];
 
 /** The columns of `uploads`, as they are written. */
-export interface Columns extends Omit<ReceivedFile, "fields"> {
+export interface Columns extends Omit<ReceivedFile, "fields" | "image"> {
   state: RowState;
-  fields: string;
+  /** JSON. Null in a row of release 1.0.0 that has not been examined since. */
+  traits: string | null;
+  formId: string | null;
+  formSize: number | null;
   quotaKey: string | null;
   record: string | null;
   slot: string | null;
@@ -20,41 +38,76 @@ export interface Columns extends Omit<ReceivedFile, "fields"> {
   claimedAt: number | null;
 }
 
-/** Spelled out, because adding properties to a spread is slow enough to show in a profile. */
-export function pendingColumns(file: ReceivedFile, quotaKey: string | null, now: number, ttl: number): Columns {
-  return {
+/** The text fields of one request, as JSON, and how many rows refer to them. */
+export interface FormColumns {
+  id: string;
+  uses: number;
+  fields: string;
+}
+
+/** The terms on which the files of one request are added. */
+export interface Adding {
+  state: UnclaimedState;
+  quotaKey: string | null;
+  now: number;
+  ttl: number;
+}
+
+/** What to insert for the files of one request. Their form, if they have text fields, takes the first one's ID. */
+export function newColumns(files: NewFile[], adding: Adding): { rows: Columns[]; form: FormColumns | undefined } {
+  const [first] = files;
+  const form = first?.fields.length
+    ? { id: first.id, uses: files.length, fields: JSON.stringify(first.fields) }
+    : undefined;
+  const formSize = form ? Buffer.byteLength(form.fields) : null;
+  // Spelled out, because adding properties to a spread is slow enough to show in a profile.
+  const rows = files.map((file) => ({
     id: file.id,
-    state: "pending",
+    state: adding.state,
     formField: file.formField,
     filename: file.filename,
     contentType: file.contentType,
     size: file.size,
     sha256: file.sha256,
-    fields: JSON.stringify(file.fields),
+    traits: traitsColumn(file),
+    formId: form?.id ?? null,
+    formSize,
     owner: file.owner,
     policy: file.policy,
-    quotaKey,
+    quotaKey: adding.quotaKey,
     record: null,
     slot: null,
     claimSeq: null,
-    createdAt: now,
-    expiresAt: now + ttl,
+    createdAt: adding.now,
+    expiresAt: adding.now + adding.ttl,
     claimedAt: null,
-  };
+  }));
+  return { rows, form };
+}
+
+const noTraits = "{}";
+
+export function traitsColumn({ image, charset }: Traits): string {
+  return image || charset ? JSON.stringify({ image: image ?? undefined, charset: charset ?? undefined }) : noTraits;
 }
 
 export function buriedColumns(id: string, now: number): Columns {
   const blank = { formField: "", filename: "", contentType: "", size: 0, sha256: "", owner: null, policy: "" };
-  return { ...pendingColumns({ ...blank, id, fields: [] }, null, now, 0), state: "buried", expiresAt: null };
+  const file = { ...blank, id, fields: [], image: null, charset: null };
+  const { rows } = newColumns([file], { state: "pending", quotaKey: null, now, ttl: 0 });
+  return { ...(rows[0] as Columns), state: "buried", expiresAt: null };
 }
 
 function statusOf({ state, expiresAt }: Columns, now: number): UploadRow["status"] {
   if (state === "claimed") return "CLAIMED";
   if (expiresAt === null) return "DELETED";
-  return state === "pending" && expiresAt > now ? "PENDING" : "EXPIRED";
+  if (state === "deleting" || expiresAt <= now) return "EXPIRED";
+  return state === "pending" ? "PENDING" : "INCOMPLETE";
 }
 
 export function toRow(columns: Columns, now: number): UploadRow {
+  const traits: Partial<Traits> | undefined =
+    columns.traits && columns.traits !== noTraits ? JSON.parse(columns.traits) : undefined;
   return {
     id: columns.id,
     status: statusOf(columns, now),
@@ -63,7 +116,10 @@ export function toRow(columns: Columns, now: number): UploadRow {
     contentType: columns.contentType,
     size: columns.size,
     sha256: columns.sha256,
-    fields: JSON.parse(columns.fields) as FormField[],
+    image: traits?.image ?? null,
+    charset: traits?.charset ?? null,
+    examined: columns.traits !== null,
+    form: columns.formId === null ? null : { id: columns.formId, size: columns.formSize ?? 0 },
     owner: columns.owner,
     policy: columns.policy,
     quotaKey: columns.quotaKey,
@@ -81,7 +137,30 @@ export function toLiveRow(columns: Columns, now: number): LiveRow {
   return toRow(columns, now) as LiveRow;
 }
 
-export function isByClaim(query: ListQuery): boolean {
+export interface ReservationColumns extends Tally {
+  id: string;
+  /** Empty where no quota binds the request. */
+  quotaKey: string;
+  /** With spaces between them. */
+  uploadIds: string;
+  expiresAt: number;
+}
+
+export function reservationColumns(reservation: Reservation, bytes: number, now: number): ReservationColumns {
+  const { id, quotaKey, uploadIds, need } = reservation;
+  const expiresAt = now + reservationLease;
+  return { id, quotaKey: quotaKey ?? "", uploadIds: uploadIds.join(" "), count: need.count, bytes, expiresAt };
+}
+
+export function toAbandoned({ id, uploadIds }: ReservationColumns): Pick<Reservation, "id" | "uploadIds"> {
+  return { id, uploadIds: uploadIds.split(" ").filter(Boolean) };
+}
+
+export function toForms(found: Pick<FormColumns, "id" | "fields">[]): Map<string, FormField[]> {
+  return new Map(found.map(({ id, fields }) => [id, JSON.parse(fields)]));
+}
+
+export function isByClaim(query: { record?: unknown; slot?: unknown }): boolean {
   return query.record !== undefined || query.slot !== undefined;
 }
 
@@ -107,8 +186,15 @@ export function addTallies(...tallies: (Tally | undefined)[]): Tally {
   };
 }
 
-export function toTotals(byState: (Tally & { state: RowState })[], expired: Tally): Totals {
-  const of = (state: RowState): Tally => addTallies(...byState.filter((tally) => tally.state === state));
-  const pending = addTallies(of("pending"), { count: -expired.count, bytes: -expired.bytes });
-  return { pending, claimed: of("claimed"), expired, deleting: of("deleting") };
+/** `expired` has a tally for each of `unclaimedStates`, in that order. */
+export function toTotals(byState: (Tally & { state: RowState })[], expired: (Tally | undefined)[]): Totals {
+  const of = (state: RowState, less: Tally = { count: 0, bytes: 0 }): Tally =>
+    addTallies(...byState.filter((tally) => tally.state === state), { count: -less.count, bytes: -less.bytes });
+  return {
+    pending: of("pending", expired[0]),
+    claimed: of("claimed"),
+    incomplete: of("arriving", expired[1]),
+    expired: addTallies(...expired),
+    deleting: of("deleting"),
+  };
 }

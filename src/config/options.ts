@@ -27,6 +27,17 @@ export interface PolicyOptions {
   fields?: Record<string, FieldOptions>;
 }
 
+/** Give `width`, `height` or both, in pixels. Nothing is enlarged. */
+export interface VariantOptions {
+  width?: number;
+  height?: number;
+  /** "inside" unless given. */
+  fit?: "inside" | "cover";
+  /** "webp" unless given. */
+  format?: "webp" | "jpeg" | "png" | "avif";
+  quality?: number;
+}
+
 export interface S3Options {
   bucket: string;
   endpoint?: string;
@@ -62,5 +73,7 @@ export interface SettingsOptions {
   minFreeDisk?: Size | undefined;
   databaseUrl?: string | undefined;
   s3?: S3Options | undefined;
+  variants?: Record<string, VariantOptions> | undefined;
+  maxImagePixels?: number | undefined;
   policies?: Record<string, PolicyOptions> | undefined;
 }

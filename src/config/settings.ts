@@ -5,6 +5,7 @@ import { printable } from "../base/text.js";
 import type { Policy } from "../uploads/policy.js";
 import { declaredPolicies, toPolicies, ttl } from "./policies.js";
 import { boolean, duration, integer, list, size } from "./values.js";
+import { maxImagePixels, variants } from "./variants.js";
 
 const text = z.string({ error: "must be text" }).min(1, "must not be empty");
 
@@ -70,6 +71,8 @@ const librarySettings = z.strictObject({
       "needs accessKeyId and secretAccessKey together, or neither",
     )
     .optional(),
+  variants,
+  maxImagePixels,
   policies: declaredPolicies.default({}),
 });
 

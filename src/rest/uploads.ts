@@ -2,19 +2,18 @@ import { visibleTo } from "../access/rules.js";
 import { openForm } from "../http/form-request.js";
 import { type Exchange, json, type Reply, type Route } from "../http/route.js";
 import { discardPending, discardUpload } from "../uploads/delete.js";
+import { allExamined } from "../uploads/examine.js";
+import { withFields } from "../uploads/fields.js";
 import { findRow, requireLive } from "../uploads/find.js";
 import { stageForm } from "../uploads/stage.js";
-import { toUpload, type Upload } from "../uploads/upload.js";
+import type { FormField, Upload } from "../uploads/upload.js";
 
 export const uploadRoutes: Route[] = [
   {
     method: "POST",
     path: "/uploads",
     access: "upload",
-    async handle(exchange) {
-      const uploads = await upload(exchange);
-      return json(201, { uploads: uploads.map(receipt), fields: uploads[0]?.fields });
-    },
+    handle: async (exchange) => acknowledge(exchange, await upload(exchange)),
   },
   // FilePond's protocol: https://pqina.nl/filepond/docs/api/server/
   {
@@ -22,8 +21,9 @@ export const uploadRoutes: Route[] = [
     path: "/uploads/filepond",
     access: "upload",
     async handle(exchange) {
-      const ids = (await upload(exchange)).map(({ id }) => id);
-      return { status: 201, headers: { "content-type": "text/plain" }, body: ids.join(",") };
+      const uploads = await upload(exchange);
+      await discardIfGone(exchange, uploads);
+      return { status: 201, headers: { "content-type": "text/plain" }, body: uploads.map(({ id }) => id).join(",") };
     },
   },
   {
@@ -42,7 +42,9 @@ export const uploadRoutes: Route[] = [
     path: "/uploads/:id",
     access: "see",
     async handle({ service, caller, id }) {
-      return json(200, toUpload(requireLive(id, visibleTo(caller, "see", await findRow(service, id)))));
+      const row = requireLive(id, visibleTo(caller, "see", await findRow(service, id)));
+      const [upload] = await withFields(service, await allExamined(service, [row]));
+      return json(200, upload);
     },
   },
   { method: "DELETE", path: "/uploads/:id", access: "discard", handle: discard },
@@ -50,18 +52,31 @@ export const uploadRoutes: Route[] = [
 
 async function upload(exchange: Exchange): Promise<Upload[]> {
   const { terms, parts } = await openForm(exchange);
-  const uploads = await stageForm(exchange.service, terms, parts);
-  // A client that left during the commit will never learn the IDs.
-  if (exchange.outgoing?.destroyed)
+  return stageForm(exchange.service, terms, parts);
+}
+
+/** The answer to a request that has stored files. */
+export async function acknowledge(exchange: Exchange, uploads: Upload[]): Promise<Reply> {
+  await discardIfGone(exchange, uploads);
+  return json(201, receiptOf(uploads));
+}
+
+export function receiptOf(uploads: Upload[]): { uploads: Partial<Upload>[]; fields: FormField[] | undefined } {
+  return { uploads: uploads.map(receipt), fields: uploads[0]?.fields };
+}
+
+/** A client that left during the commit will never learn the IDs. */
+async function discardIfGone({ service, outgoing }: Exchange, uploads: Upload[]): Promise<void> {
+  if (outgoing?.destroyed)
     await discardPending(
-      exchange.service,
+      service,
       uploads.map(({ id }) => id),
     );
-  return uploads;
 }
 
 async function discard({ service, caller, id }: Exchange): Promise<Reply> {
-  requireLive(id, visibleTo(caller, "discard", await findRow(service, id)));
+  const row = visibleTo(caller, "discard", await findRow(service, id));
+  if (row?.status !== "INCOMPLETE") requireLive(id, row);
   await discardUpload(service, id);
   return { status: 204 };
 }

@@ -18,6 +18,7 @@ export interface Claim {
 const reasons = {
   NOT_FOUND: "was not found",
   EXPIRED: "has expired",
+  INCOMPLETE: "has not finished arriving",
   ALREADY_CLAIMED: "is already claimed for another record or slot",
   POLICY_MISMATCH: "did not arrive under the policy and form field that the claim names",
 } as const;
@@ -25,7 +26,7 @@ const reasons = {
 function problemWith(row: UploadRow | undefined, claim: Claim): keyof typeof reasons | undefined {
   // The owner comes first, so that nothing can be learned about another owner's upload.
   if (!row || row.owner !== claim.owner || row.status === "DELETED") return "NOT_FOUND";
-  if (row.status === "EXPIRED") return "EXPIRED";
+  if (row.status === "EXPIRED" || row.status === "INCOMPLETE") return row.status;
   if (row.status === "CLAIMED" && (row.record !== claim.record || row.slot !== claim.slot)) return "ALREADY_CLAIMED";
   if (claim.policy !== undefined && row.policy !== claim.policy) return "POLICY_MISMATCH";
   if (claim.formField !== undefined && !isValueOf(claim.formField, row.formField)) return "POLICY_MISMATCH";

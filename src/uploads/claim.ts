@@ -1,7 +1,9 @@
-import type { ClaimMode } from "./claim-rule.js";
+import type { Transaction } from "./catalog.js";
+import type { Claim, ClaimMode } from "./claim-rule.js";
 import type { Context } from "./context.js";
+import { allExamined } from "./examine.js";
 import { checkIds, checkKey, checkOptionalKey, invalidInput } from "./input.js";
-import { toUpload, type Upload } from "./upload.js";
+import type { StoredUpload, Upload } from "./upload.js";
 
 export interface ClaimInput {
   ids: readonly string[];
@@ -25,12 +27,16 @@ export interface ClaimResult {
   replacedIds: string[];
 }
 
-export async function claimUploads({ catalog, meter }: Context, input: ClaimInput): Promise<ClaimResult> {
+export async function claimUploads(
+  context: Context,
+  input: ClaimInput,
+  transaction?: Transaction,
+): Promise<{ uploads: StoredUpload[]; replacedIds: string[] }> {
   const ids = checkIds(input.ids);
   if (ids.length === 0) throw invalidInput("ids", "is empty, and a claim needs at least one upload");
   const mode = input.mode ?? "APPEND";
   if (mode !== "APPEND" && mode !== "REPLACE") throw invalidInput("mode", "must be APPEND or REPLACE");
-  const { rows, replacedIds } = await catalog.claim({
+  const claim: Claim = {
     ids,
     mode,
     record: checkKey("record", input.record),
@@ -38,7 +44,8 @@ export async function claimUploads({ catalog, meter }: Context, input: ClaimInpu
     owner: checkOptionalKey("owner", input.owner) ?? null,
     policy: input.policy ?? undefined,
     formField: input.formField ?? undefined,
-  });
-  meter.claimed(rows.length);
-  return { uploads: rows.map(toUpload), replacedIds };
+  };
+  const { rows, replacedIds } = await context.catalog.claim(claim, transaction);
+  context.meter.claimed(rows.length);
+  return { uploads: await allExamined(context, rows), replacedIds };
 }

@@ -1,14 +1,19 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { quote } from "../base/text.js";
+import type { Transaction } from "./catalog.js";
 import type { Context } from "./context.js";
 import { findRow, requireLive } from "./find.js";
 import { checkIds, checkKey, checkOptionalKey } from "./input.js";
 import { purge } from "./sweep.js";
 
 /** Deletes pending and claimed uploads alike, and returns the IDs that this call deleted. */
-export async function deleteUploads({ catalog }: Context, ids: readonly string[]): Promise<string[]> {
+export async function deleteUploads(
+  { catalog }: Context,
+  ids: readonly string[],
+  transaction?: Transaction,
+): Promise<string[]> {
   const wanted = checkIds(ids);
-  const deleted = new Set(await catalog.markDeleted({ ids: wanted, pendingOnly: false }));
+  const deleted = new Set(await catalog.markDeleted({ ids: wanted, pendingOnly: false }, transaction));
   return wanted.filter((id) => deleted.has(id));
 }
 
@@ -16,12 +21,13 @@ export async function deleteRecordUploads(
   { catalog }: Context,
   record: string,
   slot?: string | null,
+  transaction?: Transaction,
 ): Promise<string[]> {
-  return catalog.markDeleted({ record: checkKey("record", record), slot: checkOptionalKey("slot", slot) });
+  return catalog.markDeleted({ record: checkKey("record", record), slot: checkOptionalKey("slot", slot) }, transaction);
 }
 
 /**
- * Deletes those of the uploads that are still pending, and returns their IDs. Their bytes go at once: a discard
+ * Deletes those of the uploads that are pending or unfinished, and returns their IDs. Their bytes go at once: a discard
  * frees quota, so a loop of uploads and discards could otherwise fill the disk between two sweeps.
  */
 export async function discardPending(context: Context, ids: string[]): Promise<string[]> {

@@ -1,11 +1,11 @@
-import type { Readable } from "node:stream";
-import type { InsertResult } from "./catalog.js";
+import type { InsertResult, NewFile } from "./catalog.js";
 import type { Context, Inspect } from "./context.js";
 import { cleanFilename } from "./filename.js";
-import { Intake, refusal, type StreamedFile } from "./intake.js";
+import { inspectFile } from "./inspect.js";
+import { Intake, type StreamedFile } from "./intake.js";
 import type { Policy } from "./policy.js";
-import { QuotaShare } from "./quota.js";
-import { type FormField, type ReceivedFile, toUpload, type Upload } from "./upload.js";
+import { Lease } from "./reservation.js";
+import { type FormField, toUpload, type Upload } from "./upload.js";
 
 /** On whose behalf, and under which rules, files are taken in. */
 export interface Terms {
@@ -16,27 +16,29 @@ export interface Terms {
 }
 
 /**
- * The order of writes that makes an upload safe: bytes, then their names, then the rows, each durable before the
- * next begins. `fill` streams the files in and returns the text fields. Every file is stored, or none.
+ * The order of writes that makes an upload safe: the bytes and the reservation that names them, then the files' names,
+ * then the rows, each durable before the next begins. `fill` streams the files in and returns the text fields. Every
+ * file is stored, or none.
  */
 export async function receive(
   context: Context,
   terms: Terms,
   fill: (intake: Intake) => Promise<FormField[]>,
 ): Promise<Upload[]> {
-  const quota = terms.quotaKey === null ? undefined : new QuotaShare(context, terms.quotaKey);
-  const intake = new Intake(context, quota);
+  const lease = new Lease(context, terms.quotaKey);
+  const intake = new Intake(context, lease);
   let mayBeCommitted = false;
   try {
-    await quota?.open();
+    await lease.open();
     const fields = await fill(intake);
     const files = intake.finished.map((file) => describe(file, terms, fields));
+    await lease.named();
     if (context.inspect) await inspectAll(context.inspect, intake.finished, files);
 
     await allOrThrow(intake.begun.map((incoming) => incoming.publish()));
 
     mayBeCommitted = true;
-    const result: InsertResult = await context.catalog.insert(files, terms.policy.ttl, await quota?.settle());
+    const result: InsertResult = await context.catalog.insert(files, terms.policy.ttl, await lease.settle());
     mayBeCommitted = result.committed;
     if (!result.committed) throw result.error;
 
@@ -44,11 +46,10 @@ export async function receive(
       files.length,
       files.reduce((bytes, file) => bytes + file.size, 0),
     );
-    return result.rows.map(toUpload);
+    return result.rows.map((row) => toUpload(row, fields));
   } catch (error) {
-    // When in doubt, keep the bytes: bytes without a row waste space, but a row without bytes is a lost file.
-    const undoing = mayBeCommitted ? [] : intake.begun.map((incoming) => incoming.discard());
-    await allOrThrow([...undoing, quota?.release()]).catch((err: unknown) => {
+    // When in doubt, keep the bytes: a row without bytes is a lost file. The janitor later sees which it was.
+    await (mayBeCommitted ? lease.abandon() : undo(intake, lease)).catch((err: unknown) => {
       context.log.warn({ err }, "could not clean up after a failed upload");
     });
     throw error;
@@ -57,32 +58,43 @@ export async function receive(
   }
 }
 
-function describe(file: StreamedFile, { owner, policy }: Terms, fields: FormField[]): ReceivedFile {
-  const { id, source, contentType, size, sha256 } = file;
-  const filename = cleanFilename(source.filename ?? "");
-  return { id, formField: source.name, filename, contentType, size, sha256, fields, owner, policy: policy.name };
+async function undo(intake: Intake, lease: Lease): Promise<void> {
+  try {
+    await allOrThrow(intake.begun.map((incoming) => incoming.discard()));
+  } catch (error) {
+    await lease.abandon();
+    throw error;
+  }
+  await lease.release();
 }
 
-async function inspectAll(inspect: Inspect, streamed: StreamedFile[], files: ReceivedFile[]): Promise<void> {
-  for (const [index, { incoming, source }] of streamed.entries()) {
-    const opened: Readable[] = [];
-    const open = async (): Promise<Readable> => {
-      const stream = await incoming.read();
-      opened.push(stream);
-      return stream;
-    };
-    try {
-      const verdict = await inspect({ ...structuredClone(files[index] as ReceivedFile), open });
-      if (verdict === false) throw refusal("REJECTED", source, "was rejected");
-      if (typeof verdict === "string") throw refusal("REJECTED", source, `was rejected: ${verdict}`);
-    } finally {
-      for (const stream of opened) stream.destroy();
-    }
+function describe(file: StreamedFile, { owner, policy }: Terms, fields: FormField[]): NewFile {
+  const { id, source, contentType, size, sha256 } = file;
+  const { image, charset } = file.traits;
+  const filename = cleanFilename(source.filename ?? "");
+  return {
+    id,
+    formField: source.name,
+    filename,
+    contentType,
+    size,
+    sha256,
+    image,
+    charset,
+    fields,
+    owner,
+    policy: policy.name,
+  };
+}
+
+async function inspectAll(inspect: Inspect, streamed: StreamedFile[], files: NewFile[]): Promise<void> {
+  for (const [index, { incoming }] of streamed.entries()) {
+    await inspectFile(inspect, files[index] as NewFile, () => incoming.read());
   }
 }
 
 /** Unlike Promise.all, waits for every step before it throws, so that no clean-up overtakes one. */
-async function allOrThrow(steps: (Promise<void> | undefined)[]): Promise<void> {
+async function allOrThrow(steps: Promise<void>[]): Promise<void> {
   for (const result of await Promise.allSettled(steps)) {
     if (result.status === "rejected") throw result.reason;
   }

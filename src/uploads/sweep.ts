@@ -1,10 +1,11 @@
 import { setImmediate as yieldToRequests } from "node:timers/promises";
+import { removeUnacknowledged } from "./abandoned.js";
 import type { Purged, PurgeTarget } from "./catalog.js";
 import type { Logger, Store } from "./context.js";
 
 const batchSize = 250;
 
-/** An incoming file that has shown no sign of life for this long belongs to a process that died. */
+/** A file or reservation that has shown no sign of life for this long belongs to a process that died. */
 export const staleAfter = 5 * 60_000;
 
 export interface SweepResult {
@@ -27,7 +28,7 @@ type Sweeper = Store & { log: Logger };
 /** Adds its work to `total`, and yields after each batch. */
 type Phase = (sweeper: Sweeper, total: SweepResult, createdBy: number | undefined) => AsyncGenerator<void>;
 
-const phases: Phase[] = [markExpired, purgeMarked, clearIncoming];
+const phases: Phase[] = [markExpired, purgeMarked, clearAbandoned, clearIncoming];
 
 /**
  * Mark the row, remove the bytes, remove the row: wherever a sweep is cut off, the next one carries on. A phase that
@@ -70,6 +71,13 @@ async function* purgeMarked(sweeper: Sweeper, total: SweepResult): AsyncGenerato
   }
 }
 
+async function* clearAbandoned(sweeper: Sweeper, total: SweepResult): AsyncGenerator<void> {
+  for await (const failed of removeUnacknowledged(sweeper, staleAfter)) {
+    total.failed += failed;
+    yield;
+  }
+}
+
 async function* clearIncoming({ storage, log }: Sweeper, total: SweepResult): AsyncGenerator<void> {
   const { cleared, failures } = await storage.clearIncoming(staleAfter);
   if (cleared > 0) log.info({ cleared }, "cleared stale incoming files");
@@ -81,7 +89,8 @@ async function* clearIncoming({ storage, log }: Sweeper, total: SweepResult): As
 /** Removes the bytes of marked rows, then the rows whose bytes went. */
 export async function purge(sweeper: Sweeper, target: PurgeTarget): Promise<{ rows: Purged[]; failed: number }> {
   let failed = 0;
-  const rows = await sweeper.catalog.purge(target, async (ids) => {
+  const rows = await sweeper.catalog.purge(target, async (marked) => {
+    const ids = marked.map(({ id }) => id);
     const failures = await sweeper.storage.remove(ids);
     for (const [id, err] of failures) sweeper.log.warn({ id, err }, "could not remove a file");
     failed = failures.size;

@@ -8,6 +8,12 @@ export interface FormField {
   value: string;
 }
 
+/** In pixels, as a person sees the picture. */
+export interface Image {
+  width: number;
+  height: number;
+}
+
 /** What is known of a file once it has been received. It never changes afterwards. */
 export interface ReceivedFile {
   id: string;
@@ -18,6 +24,8 @@ export interface ReceivedFile {
   contentType: string;
   size: number;
   sha256: string;
+  /** Null for any file but an image whose size can be read. */
+  image: Image | null;
   fields: FormField[];
   owner: string | null;
   policy: string;
@@ -33,13 +41,35 @@ export interface Upload extends ReceivedFile {
   claimedAt: Date | null;
 }
 
-/** An upload as the catalog has it, including those that callers no longer see. */
-export interface UploadRow extends Omit<Upload, "status"> {
-  status: UploadStatus | "EXPIRED" | "DELETED";
-  /** The quota it counts toward while pending, if any. */
+/** What the bytes tell beside their type. */
+export interface Traits {
+  image: Image | null;
+  /** Of text, where it is certain. */
+  charset: string | null;
+}
+
+/** Where the text fields of a request are kept, once for all of its uploads. */
+export interface FormRef {
+  id: string;
+  /** The bytes of the fields, as JSON. */
+  size: number;
+}
+
+/** An upload whose text fields have not been read. `withFields` makes an Upload of it. */
+export interface StoredUpload extends Omit<Upload, "fields"> {
+  /** Null when it has no text fields. */
+  form: FormRef | null;
+}
+
+/** An upload as the catalog has it, including those that callers do not see. */
+export interface UploadRow extends Omit<StoredUpload, "status">, Traits {
+  status: UploadStatus | "INCOMPLETE" | "EXPIRED" | "DELETED";
+  /** The quota it counts toward until it is claimed, if any. */
   quotaKey: string | null;
   /** Handed over to the janitor: its bytes may go at any moment. */
   marked: boolean;
+  /** False for a row of release 1.0.0 whose traits have not been read yet. */
+  examined: boolean;
 }
 
 export type LiveRow = UploadRow & { status: UploadStatus };
@@ -48,8 +78,13 @@ export function isLive(row: UploadRow): row is LiveRow {
   return row.status === "PENDING" || row.status === "CLAIMED";
 }
 
-export function toUpload({ quotaKey: _, marked: __, ...upload }: LiveRow): Upload {
-  return upload;
+/** Spelled out, so that nothing else of a row can reach a caller. */
+export function toUpload(stored: StoredUpload, fields: FormField[]): Upload {
+  const { id, status, formField, filename, contentType, size, sha256, image, owner, policy, record, slot } = stored;
+  const { createdAt, expiresAt, claimedAt } = stored;
+  // biome-ignore format: one name a line would only be longer
+  return { id, status, formField, filename, contentType, size, sha256, image, fields, owner, policy, record, slot,
+    createdAt, expiresAt, claimedAt };
 }
 
 /**

@@ -4,24 +4,60 @@ import { newUploadId } from "../../src/uploads/upload.js";
 import { add, claim, everything, fileOf, listed, reservationOf, statuses, ttl } from "./rows.js";
 import { outcomeOf, times } from "./subjects.js";
 
+const idsOf = (rows) => rows.map(({ id }) => id);
+const removeAll = async (rows) => idsOf(rows);
 const tally = (count) => ({ count, bytes: count * 10 });
 
 const lifeCycle = {
   async "a row comes back as it went in, whatever its text and size"({ catalog, other }) {
     const odd = `'"\\u0041 \\ %_ $1 {a,b} é 😀`;
     const fields = [{ name: `${odd}\0`, value: `\0\ud800${"x".repeat(200_000)}` }];
-    const file = fileOf({ formField: `${odd}\0`, filename: odd, owner: odd, size: 2 ** 40 + 1, fields });
+    const traits = { image: { width: 3, height: 4 }, charset: "utf-8" };
+    const file = fileOf({ formField: `${odd}\0`, filename: odd, owner: odd, size: 2 ** 40 + 1, fields, ...traits });
     const now = await catalog.now();
     const { rows } = await catalog.insert([file], ttl);
     const dates = { createdAt: new Date(now), expiresAt: new Date(now + ttl), claimedAt: null };
     const unclaimed = { status: "PENDING", record: null, slot: null, quotaKey: null, marked: false };
-    expect(rows).toEqual([{ ...file, ...dates, ...unclaimed }]);
+    const form = { id: file.id, size: Buffer.byteLength(JSON.stringify(fields)) };
+    expect(rows).toEqual([{ ...file, fields: undefined, form, examined: true, ...dates, ...unclaimed }]);
+    expect(await other.catalog.fields([form.id])).toEqual(new Map([[form.id, fields]]));
     expect(await other.catalog.get([file.id, newUploadId(), "no\0id"])).toEqual(rows);
 
     const longest = "語".repeat(255);
     await claim(catalog, [file.id], { owner: odd, record: longest, slot: longest });
     expect(await listed(catalog, { record: longest, slot: longest, owner: odd })).toEqual([file.id]);
     expect(await catalog.get([])).toEqual([]);
+  },
+
+  async "the uploads of a request share one form, which goes with the last of them"(subject) {
+    const { catalog } = subject;
+    const fields = [{ name: "note", value: "hi" }];
+    const [kept, ...ids] = await add(catalog, 13, { fields });
+    const [plain] = await catalog.get(await add(catalog, 1));
+    expect(plain.form).toBeNull();
+    expect(new Set((await catalog.get([kept, ...ids])).map(({ form }) => form.id))).toEqual(new Set([kept]));
+    await catalog.markDeleted({ ids: [kept, ...ids], pendingOnly: true });
+    await catalog.purge({ ids: [kept, ids[0]] }, removeAll);
+    expect(await catalog.fields([kept, plain.id])).toEqual(new Map([[kept, fields]]));
+    await race(subject, 11, (catalog, index) => catalog.purge({ ids: [ids[index + 1]] }, removeAll));
+    expect(await catalog.fields([kept])).toEqual(new Map());
+  },
+
+  async "a listing by record gives the first of each, in order of claim"({ catalog }) {
+    const [a, b, c, d, e, gone] = await add(catalog, 6);
+    const odd = `{"a,b"} \\ 'é`;
+    await claim(catalog, [gone, c, a], { record: odd });
+    await claim(catalog, [d], { record: "r" });
+    await claim(catalog, [b], { record: odd, slot: "t" });
+    await claim(catalog, [e], { record: "unasked" });
+    await catalog.markDeleted({ ids: [gone], pendingOnly: false });
+    const found = async (query) =>
+      idsOf(await catalog.listByRecord({ records: ["r", odd, "NULL"], first: 9, limit: 99, ...query }));
+    expect(await found({})).toEqual([c, a, d, b]);
+    expect(await found({ first: 1 })).toEqual([c, d]);
+    expect(await found({ slot: "t" })).toEqual([b]);
+    expect(await found({ limit: 3 })).toHaveLength(3);
+    expect([await found({ first: 0 }), await found({ records: [] })]).toEqual([[], []]);
   },
 
   async "an insert adds all of its rows or none"({ catalog }) {
@@ -135,9 +171,25 @@ const quotas = {
     expect(await outcomeOf(catalog.reserve(reservationOf(1, 41)))).toBe("QUOTA_EXCEEDED");
     const second = reservationOf(2, 40);
     await catalog.reserve(second);
-    await catalog.release(second.id);
+    await catalog.release([second.id]);
     await claim(catalog, [file.id]);
     expect(await catalog.reserve(reservationOf(3, 100))).toBe(100);
+  },
+
+  async "a reservation that is neither renewed, released nor committed is found abandoned"({ catalog, advance }) {
+    const file = fileOf();
+    const [left, renewed, released, committed] = [[newUploadId(), newUploadId()], [], [], [file.id]].map((uploadIds) =>
+      reservationOf(1, 1000, { quotaKey: null, uploadIds }),
+    );
+    for (const reservation of [left, renewed, released, committed]) await catalog.reserve(reservation);
+    await catalog.release([released.id]);
+    await catalog.insert([file], ttl, committed);
+    await advance(ttl - 1);
+    await catalog.reserve(renewed);
+    expect(await catalog.abandoned(ttl, "", 9)).toEqual([]);
+    await advance(1);
+    expect(await catalog.abandoned(ttl, "", 9)).toEqual([{ id: left.id, uploadIds: left.uploadIds }]);
+    expect(await catalog.abandoned(ttl, left.id, 9)).toEqual([]);
   },
 
   async "a reservation lapses, and its commit is then checked again"({ catalog, advance }) {
@@ -173,14 +225,16 @@ const sweeping = {
     const [live, stuck, gone, later] = await add(catalog, 4);
     await catalog.markDeleted({ ids: [stuck, gone, later], pendingOnly: true });
     await expect(catalog.purge(everything, () => Promise.reject(new Error("cut off")))).rejects.toThrow("cut off");
-    const purged = await catalog.purge({ after: 0, limit: 2 }, async (ids) => ids.filter((id) => id !== stuck));
+    const purged = await catalog.purge({ after: 0, limit: 2 }, async (rows) =>
+      idsOf(rows).filter((id) => id !== stuck),
+    );
     expect(purged).toMatchObject([false, true].map((removed) => ({ size: 10, removed })));
     expect(await statuses(catalog, [live, stuck, gone, later])).toEqual(["PENDING", "DELETED", undefined, "DELETED"]);
 
     const offered = [];
-    const removeAll = async (ids) => offered.push(ids) && ids;
-    await catalog.purge({ after: purged[1].position, limit: 2 }, removeAll);
-    await catalog.purge({ ids: [live, stuck] }, removeAll);
+    const note = async (rows) => offered.push(idsOf(rows)) && idsOf(rows);
+    await catalog.purge({ after: purged[1].position, limit: 2 }, note);
+    await catalog.purge({ ids: [live, stuck] }, note);
     expect(offered).toEqual([[later], [stuck]]);
   },
 
@@ -204,7 +258,13 @@ const housekeeping = {
     await advance(ttl + 7);
     const [young] = await add(catalog, 1);
     await catalog.bury(newUploadId());
-    const totals = { pending: tally(1), claimed: tally(2), expired: tally(3), deleting: tally(4) };
+    const totals = {
+      pending: tally(1),
+      claimed: tally(2),
+      incomplete: tally(0),
+      expired: tally(3),
+      deleting: tally(4),
+    };
     expect(await catalog.totals()).toEqual(totals);
     expect(await catalog.expiryLag()).toBe(7);
     const first = await catalog.scan(0, 4);
@@ -212,7 +272,7 @@ const housekeeping = {
     expect(scanned.map(({ row }) => row.id)).toEqual([...ids.slice(0, 5), young]);
 
     await catalog.markExpired(10);
-    await catalog.purge(everything, async (marked) => marked);
+    await catalog.purge(everything, removeAll);
     expect(await catalog.totals()).toEqual({ ...totals, expired: tally(0), deleting: tally(0) });
   },
 
@@ -272,7 +332,7 @@ const concurrency = {
     await race(subject, 4, async (catalog) => {
       for (let busy = true; busy; ) {
         const marked = await catalog.markExpired(7);
-        const purged = await catalog.purge({ after: 0, limit: 7 }, async (ids) => ids);
+        const purged = await catalog.purge({ after: 0, limit: 7 }, removeAll);
         counts.marked += marked;
         counts.removed += purged.filter(({ removed }) => removed).length;
         busy = marked + purged.length > 0;
@@ -297,7 +357,7 @@ const concurrency = {
           () => catalog.markDeleted({ ids: recent, pendingOnly: false }),
           () => catalog.markDeleted({ record: place.record, slot: undefined }),
           () => catalog.markExpired(3, Number.MAX_SAFE_INTEGER),
-          () => catalog.purge(everything, async (marked) => marked),
+          () => catalog.purge(everything, removeAll),
         ];
         seen.push(await outcomeOf(steps[turn % steps.length]()));
       }
@@ -309,6 +369,7 @@ const concurrency = {
     expect(await subject.catalog.totals()).toEqual({
       pending: counted(({ status }) => status === "PENDING"),
       claimed: counted(({ status }) => status === "CLAIMED"),
+      incomplete: tally(0),
       expired: tally(0),
       deleting: counted(({ marked }) => marked),
     });

@@ -41,6 +41,8 @@ testConformance("catalog", catalogRules, [
   [
     "deletes rows whose bytes stayed",
     "a purge deletes",
-    (real) => ({ purge: (target, remove) => real.purge(target, (ids) => remove(ids).then(() => ids)) }),
+    (real) => ({
+      purge: (target, remove) => real.purge(target, (rows) => remove(rows).then(() => rows.map(({ id }) => id))),
+    }),
   ],
 ]);

@@ -11,6 +11,8 @@ export const fileOf = (details) => ({
   contentType: "text/plain",
   size: 10,
   sha256: "0".repeat(64),
+  image: null,
+  charset: null,
   fields: [],
   owner: null,
   policy: "default",
@@ -36,6 +38,7 @@ export async function statuses(catalog, ids) {
 
 export const reservationOf = (count, bytes, details) => ({
   id: randomUUID(),
+  uploadIds: [],
   quotaKey: "ann",
   need: { count, bytes },
   limit: { count: 3, bytes: 100 },

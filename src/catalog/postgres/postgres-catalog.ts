@@ -1,27 +1,44 @@
-import { and, desc, eq, min, ne, or, sql } from "drizzle-orm";
-import type {
-  Catalog,
-  DeleteTarget,
-  InsertResult,
-  JanitorRun,
-  ListQuery,
-  Positioned,
-  Purged,
-  PurgeTarget,
-  Reservation,
-  StoreIdentity,
-  Tally,
-  Totals,
+import { and, eq, gt, inArray, isNull, lte, min, ne, sql } from "drizzle-orm";
+import {
+  type Catalog,
+  type DeleteTarget,
+  type InsertResult,
+  type JanitorRun,
+  type ListQuery,
+  type NewFile,
+  type Positioned,
+  type Purged,
+  type PurgeTarget,
+  type RecordsQuery,
+  type RemoveBytes,
+  type Reservation,
+  reservationLease,
+  type StoreIdentity,
+  type Tally,
+  type Totals,
+  type Transaction,
 } from "../../uploads/catalog.js";
 import type { Claim } from "../../uploads/claim-rule.js";
-import type { LiveRow, ReceivedFile, UploadRow } from "../../uploads/upload.js";
+import type { FormField, LiveRow, Traits, UploadRow } from "../../uploads/upload.js";
 import * as where from "../conditions.js";
-import { addTallies, buriedColumns, mergePage, pendingColumns, statesOf, toLiveRow, toRow, toTotals } from "../rows.js";
+import {
+  addTallies,
+  buriedColumns,
+  mergePage,
+  statesOf,
+  toAbandoned,
+  toForms,
+  toLiveRow,
+  toRow,
+  toTotals,
+  traitsColumn,
+  unclaimedStates,
+} from "../rows.js";
+import { addRows, checkQuota, dropReservations, putReservation, quotaLock } from "./adding.js";
 import { claimRows, deleteRows } from "./claim.js";
 import { clock, Database, type Db, readClock } from "./database.js";
-import { checkQuota, dropReservation, putReservation, quotaLock } from "./quotas.js";
-import { janitorRuns, store, totals, uploads } from "./schema.js";
-import { addRun, markDue, purgeRows } from "./sweeping.js";
+import { forms, reservations, store, totals, uploads } from "./schema.js";
+import { addRun, markDue, purgeRows, recentRuns } from "./sweeping.js";
 
 /** Every time comes from the database, so the clocks of the nodes do not matter. */
 export class PostgresCatalog implements Catalog {
@@ -34,17 +51,17 @@ export class PostgresCatalog implements Catalog {
     this.purges = new Database(url, { connections: 4, statement: patience, pause: 30 * patience });
   }
 
-  async insert(files: ReceivedFile[], ttl: number, reservation?: Reservation): Promise<InsertResult> {
+  async insert(files: NewFile[], ttl: number, reservation?: Reservation): Promise<InsertResult> {
+    const quotaKey = reservation?.quotaKey ?? null;
     let written: LiveRow[] = [];
     try {
-      await this.database.transaction({ lock: reservation && quotaLock(reservation) }, async (db) => {
+      await this.database.transaction({ lock: quotaLock(quotaKey) }, async (db) => {
         const now = await readClock(db);
         if (reservation) {
           await checkQuota(db, reservation, now);
-          await dropReservation(db, reservation.id);
+          await dropReservations(db, [reservation.id]);
         }
-        const rows = files.map((file) => pendingColumns(file, reservation?.quotaKey ?? null, now, ttl));
-        if (rows.length > 0) await db.insert(uploads).values(rows);
+        const rows = await addRows(db, files, { state: "pending", quotaKey, now, ttl });
         written = rows.map((columns) => toLiveRow(columns, now));
       });
       return { committed: true, rows: written };
@@ -74,36 +91,78 @@ export class PostgresCatalog implements Catalog {
     });
   }
 
-  claim(claim: Claim): Promise<{ rows: LiveRow[]; replacedIds: string[] }> {
+  async listByRecord({ records, slot, first, limit }: RecordsQuery): Promise<LiveRow[]> {
+    const found = await this.database.read((db) => {
+      const firstOfRecord = db
+        .select({ seq: uploads.seq })
+        .from(uploads)
+        .where(where.inSlot(uploads, sql`wanted.record`, slot))
+        .orderBy(uploads.claimSeq)
+        .limit(first);
+      const positions = sql`select found.seq from unnest(${sql.param(records)}::text[]) as wanted (record),
+        lateral ${firstOfRecord} as found limit ${limit}`;
+      return db.select().from(uploads).where(sql`${uploads.seq} = any(array(${positions}))`).orderBy(uploads.claimSeq);
+    });
+    return found.map((columns) => toLiveRow(columns, 0));
+  }
+
+  async fields(formIds: string[]): Promise<Map<string, FormField[]>> {
+    return toForms(await this.database.read((db) => db.select().from(forms).where(inArray(forms.id, formIds))));
+  }
+
+  async setTraits(id: string, traits: Traits): Promise<void> {
+    await this.database.transaction({ mode: "lossy" }, (db) => {
+      const row = db
+        .select({ seq: uploads.seq })
+        .from(uploads)
+        .where(and(eq(uploads.id, id), isNull(uploads.traits)));
+      return db
+        .update(uploads)
+        .set({ traits: traitsColumn(traits) })
+        .where(eq(uploads.seq, row.for("update", { skipLocked: true })));
+    });
+  }
+
+  claim(claim: Claim, _transaction?: Transaction): Promise<{ rows: LiveRow[]; replacedIds: string[] }> {
     return claimRows(this.database, claim);
   }
 
-  markDeleted(target: DeleteTarget): Promise<string[]> {
+  markDeleted(target: DeleteTarget, _transaction?: Transaction): Promise<string[]> {
     return deleteRows(this.database, target);
   }
 
   reserve(reservation: Reservation): Promise<number> {
-    return this.database.transaction({ lock: quotaLock(reservation), mode: "lossy" }, async (db) =>
+    return this.database.transaction({ lock: quotaLock(reservation.quotaKey) }, async (db) =>
       putReservation(db, reservation, await readClock(db)),
     );
   }
 
-  release(id: string): Promise<void> {
-    return this.database.transaction({ mode: "lossy" }, (db) => dropReservation(db, id));
+  release(ids: string[]): Promise<void> {
+    return this.database.transaction({ mode: "lossy" }, (db) => dropReservations(db, ids));
+  }
+
+  async abandoned(idleFor: number, after: string, limit: number): Promise<Pick<Reservation, "id" | "uploadIds">[]> {
+    const idle = and(
+      gt(reservations.id, after),
+      lte(reservations.expiresAt, sql`${clock} + ${reservationLease - idleFor}`),
+    );
+    const found = await this.database.read((db) =>
+      db.select().from(reservations).where(idle).orderBy(reservations.id).limit(limit),
+    );
+    return found.map(toAbandoned);
   }
 
   markExpired(limit: number, createdBy?: number): Promise<number> {
     return this.database.transaction({}, (db) => markDue(db, limit, createdBy));
   }
 
-  purge(target: PurgeTarget, removeBytes: (ids: string[]) => Promise<string[]>): Promise<Purged[]> {
+  purge(target: PurgeTarget, removeBytes: RemoveBytes): Promise<Purged[]> {
     return this.purges.transaction({}, (db) => purgeRows(db, target, removeBytes));
   }
 
   sweepable(createdBy?: number): Promise<Tally> {
     return this.snapshot(async (db, now) => {
-      const old = createdBy === undefined ? undefined : where.isPendingSince(uploads, createdBy);
-      const due = or(where.isExpired(uploads, now), old);
+      const due = where.isDue(uploads, now, createdBy);
       return addTallies(
         ...(await db.select(where.tallyOf(uploads.size)).from(uploads).where(due)),
         ...(await db.select().from(totals).where(eq(totals.state, "deleting"))),
@@ -115,11 +174,8 @@ export class PostgresCatalog implements Catalog {
     return this.database.transaction({ lock: "runs" }, (db) => addRun(db, run));
   }
 
-  async recentRuns(limit: number): Promise<JanitorRun[]> {
-    const runs = await this.database.read((db) =>
-      db.select().from(janitorRuns).orderBy(desc(janitorRuns.seq)).limit(limit),
-    );
-    return runs.map(({ seq: _, ...run }) => run);
+  recentRuns(limit: number): Promise<JanitorRun[]> {
+    return this.database.read((db) => recentRuns(db, limit));
   }
 
   expiryLag(): Promise<number> {
@@ -128,7 +184,7 @@ export class PostgresCatalog implements Catalog {
       const [oldest] = await db
         .select({ at: min(uploads.expiresAt) })
         .from(uploads)
-        .where(where.isExpired(uploads, now));
+        .where(where.isExpired(uploads, "pending", now));
       return now - (oldest?.at ?? now);
     });
   }
@@ -139,8 +195,16 @@ export class PostgresCatalog implements Catalog {
 
   totals(): Promise<Totals> {
     return this.snapshot(async (db, now) => {
-      const expired = await db.select(where.tallyOf(uploads.size)).from(uploads).where(where.isExpired(uploads, now));
-      return toTotals(await db.select().from(totals), addTallies(...expired));
+      const expired: Tally[] = [];
+      for (const state of unclaimedStates) {
+        expired.push(
+          ...(await db
+            .select(where.tallyOf(uploads.size))
+            .from(uploads)
+            .where(where.isExpired(uploads, state, now))),
+        );
+      }
+      return toTotals(await db.select().from(totals), expired);
     });
   }
 
@@ -166,10 +230,18 @@ export class PostgresCatalog implements Catalog {
     });
   }
 
-  async identity(): Promise<StoreIdentity> {
-    const { id, secret, paired } = store;
-    const [identity] = await this.database.read((db) => db.select({ id, secret, paired }).from(store));
-    return identity as StoreIdentity;
+  identity(): Promise<StoreIdentity> {
+    return this.database.read(readIdentity);
+  }
+
+  async pair(work: (identity: StoreIdentity) => Promise<void>): Promise<void> {
+    const identity = await this.identity();
+    if (identity.paired) return work(identity);
+    // On the patient pool, because it waits for storage.
+    await this.purges.transaction({ lock: "pairing" }, async (db) => {
+      await work(await readIdentity(db));
+      await db.update(store).set({ paired: true });
+    });
   }
 
   async markPaired(): Promise<void> {
@@ -190,4 +262,9 @@ export class PostgresCatalog implements Catalog {
   private snapshot<Result>(work: (db: Db, now: number) => Promise<Result>): Promise<Result> {
     return this.database.transaction({ mode: "snapshot" }, async (db) => work(db, await readClock(db)));
   }
+}
+
+async function readIdentity(db: Db): Promise<StoreIdentity> {
+  const { id, secret, paired } = store;
+  return (await db.select({ id, secret, paired }).from(store))[0] as StoreIdentity;
 }

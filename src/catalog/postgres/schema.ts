@@ -41,8 +41,9 @@ export const uploads = claimcheck.table(
     filename: anyText("filename").notNull(),
     contentType: text("content_type").notNull(),
     sha256: text("sha256").notNull(),
-    /** JSON, kept as text because jsonb refuses a NUL. */
-    fields: text("fields").notNull(),
+    traits: text("traits"),
+    formId: key("form_id"),
+    formSize: integer("form_size"),
   },
   ({ seq, state, owner, expiresAt, quotaKey, record, slot, claimSeq }) => [
     index("uploads_pending").on(seq).where(sql`state = 'pending'`),
@@ -51,11 +52,30 @@ export const uploads = claimcheck.table(
     index("uploads_by_owner").on(owner, state, seq).where(sql`owner is not null`),
     index("uploads_by_expiry").on(expiresAt).where(sql`state = 'pending'`),
     index("uploads_by_quota").on(quotaKey, expiresAt).where(sql`state = 'pending' and quota_key is not null`),
+    index("uploads_arriving_by_expiry").on(expiresAt).where(sql`state = 'arriving'`),
+    index("uploads_arriving_by_quota").on(quotaKey, expiresAt).where(sql`state = 'arriving' and quota_key is not null`),
     index("uploads_by_record_slot").on(record, slot, claimSeq).where(sql`state = 'claimed'`),
     index("uploads_by_record").on(record, claimSeq).where(sql`state = 'claimed'`),
     index("uploads_by_slot").on(slot, claimSeq).where(sql`state = 'claimed'`),
   ],
 );
+
+/** The text fields of a request. A purge counts `uses` down, and removes the form with its last upload. */
+export const forms = claimcheck.table("forms", {
+  id: key("id").primaryKey(),
+  uses: integer("uses").notNull(),
+  /** JSON, kept as text because jsonb refuses a NUL. */
+  fields: text("fields").notNull(),
+});
+
+/** How far a resumable upload has come. A purge removes it with its upload. */
+export const arrivals = claimcheck.table("arrivals", {
+  id: key("id").primaryKey(),
+  /** Counts the requests that have taken the upload over. Only the latest may write. */
+  fence: integer("fence").notNull(),
+  /** JSON. */
+  progress: text("progress").notNull(),
+});
 
 /** A state's total is the sum of its shares. Triggers add to whichever share is free, so no writer waits here. */
 export const totals = claimcheck.table("totals", {
@@ -73,6 +93,7 @@ export const reservations = claimcheck.table(
     count: integer("count").notNull(),
     bytes: bigint("bytes", asNumber).notNull(),
     expiresAt: bigint("expires_at", asNumber).notNull(),
+    uploadIds: text("upload_ids").notNull().default(""),
   },
   (table) => [index("reservations_by_quota").on(table.quotaKey)],
 );
@@ -100,5 +121,5 @@ export const store = claimcheck.table("store", {
   sourceVersion: text("source_version"),
 });
 
-/** One row: how many migrations have been applied. */
-export const format = claimcheck.table("format", { applied: integer("applied").notNull() });
+/** One row: how many migrations have been applied. Like every table it has a key, which logical replication needs. */
+export const format = claimcheck.table("format", { applied: integer("applied").primaryKey() });

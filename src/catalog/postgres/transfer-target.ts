@@ -1,13 +1,15 @@
-import { sql } from "drizzle-orm";
+import { eq, sql } from "drizzle-orm";
 import { ClaimcheckError } from "../../base/errors.js";
-import type { Columns } from "../rows.js";
+import type { Columns, FormColumns } from "../rows.js";
 import { Database, type Db, lockKey } from "./database.js";
-import { store, uploads } from "./schema.js";
+import { forms, store, uploads } from "./schema.js";
 
 /** The catalog that a transfer fills. Nothing of it is committed before `withTarget` ends. */
 export interface TransferTarget {
   /** Takes rows with their positions, so that order and cursors stay as they were. */
   add(rows: (Columns & { seq: number })[]): Promise<void>;
+  /** Takes the forms of the rows. It counts their uses itself, and `finish` drops those that no row refers to. */
+  addForms(forms: FormColumns[]): Promise<void>;
   /** Lets nodes serve the store. */
   finish(sourceVersion: string): Promise<void>;
 }
@@ -28,6 +30,7 @@ export async function withTarget<Result>(
       }
       return work({
         add: async (batch) => void (await db.insert(uploads).values(batch)),
+        addForms: async (batch) => void (await db.insert(forms).values(batch.map((form) => ({ ...form, uses: 0 })))),
         finish: (sourceVersion) => finish(db, sourceVersion),
       });
     });
@@ -39,6 +42,9 @@ export async function withTarget<Result>(
 async function finish(db: Db, sourceVersion: string): Promise<void> {
   await db.execute(sql`select setval(pg_get_serial_sequence('claimcheck.uploads', 'seq'), max(seq)),
     setval('claimcheck.claim_order', max(claim_seq)) from ${uploads}`);
+  await db.execute(sql`update ${forms} set uses = counted.uses
+    from (select form_id, count(*) as uses from ${uploads} group by form_id) as counted where id = counted.form_id`);
+  await db.delete(forms).where(eq(forms.uses, 0));
   // Autovacuum would come too late for the first requests.
   await db.execute(sql`analyze ${uploads}`);
   await db.update(store).set({ sourceVersion });

@@ -24,8 +24,9 @@ export const uploads = sqliteTable(
     filename: text("filename").notNull(),
     contentType: text("content_type").notNull(),
     sha256: text("sha256").notNull(),
-    /** JSON. Last, because it can be long and SQLite reads a row from the front. */
-    fields: text("fields").notNull(),
+    traits: text("traits"),
+    formId: text("form_id"),
+    formSize: integer("form_size"),
   },
   (table) => [
     // Not one index on the state: the planner would think it selective, and prefer it to far better ones.
@@ -37,11 +38,31 @@ export const uploads = sqliteTable(
     index("uploads_by_quota")
       .on(table.quotaKey, table.expiresAt, table.size)
       .where(sql`state = 'pending' and quota_key is not null`),
+    index("uploads_arriving_by_expiry").on(table.expiresAt, table.size).where(sql`state = 'arriving'`),
+    index("uploads_arriving_by_quota")
+      .on(table.quotaKey, table.expiresAt, table.size)
+      .where(sql`state = 'arriving' and quota_key is not null`),
     index("uploads_by_record_slot").on(table.record, table.slot, table.claimSeq).where(sql`state = 'claimed'`),
     index("uploads_by_record").on(table.record, table.claimSeq).where(sql`state = 'claimed'`),
     index("uploads_by_slot").on(table.slot, table.claimSeq).where(sql`state = 'claimed'`),
   ],
 );
+
+/** The text fields of a request, as JSON. A trigger counts `uses` down, and removes the form with its last upload. */
+export const forms = sqliteTable("forms", {
+  id: text("id").primaryKey(),
+  uses: integer("uses").notNull(),
+  fields: text("fields").notNull(),
+});
+
+/** How far a resumable upload has come. A trigger removes it with its upload. */
+export const arrivals = sqliteTable("arrivals", {
+  id: text("id").primaryKey(),
+  /** Counts the requests that have taken the upload over. Only the latest may write. */
+  fence: integer("fence").notNull(),
+  /** JSON. */
+  progress: text("progress").notNull(),
+});
 
 /** Kept up to date by triggers on `uploads`, so that totals cost the same at any size. */
 export const totals = sqliteTable("totals", {
@@ -58,6 +79,7 @@ export const reservations = sqliteTable(
     count: integer("count").notNull(),
     bytes: integer("bytes").notNull(),
     expiresAt: integer("expires_at").notNull(),
+    uploadIds: text("upload_ids").notNull().default(""),
   },
   (table) => [index("reservations_by_quota").on(table.quotaKey)],
 );

@@ -1,4 +1,4 @@
-import { and, desc, eq, gt, inArray, lte, min, not, or, type SQL, sql } from "drizzle-orm";
+import { and, desc, eq, gt, inArray, isNull, lte, min, not, type SQL, sql } from "drizzle-orm";
 import { type BetterSQLite3Database, drizzle } from "drizzle-orm/better-sqlite3";
 import type { SQLiteColumn } from "drizzle-orm/sqlite-core";
 import {
@@ -8,23 +8,42 @@ import {
   type JanitorRun,
   keptRuns,
   type ListQuery,
+  type NewFile,
   type Positioned,
   type Purged,
   type PurgeTarget,
+  type RecordsQuery,
+  type RemoveBytes,
   type Reservation,
   reservationLease,
   type StoreIdentity,
   type Tally,
   type Totals,
+  type Transaction,
 } from "../../uploads/catalog.js";
 import { assertClaimable, type Claim } from "../../uploads/claim-rule.js";
 import type { Clock } from "../../uploads/context.js";
-import { grant } from "../../uploads/quota.js";
-import type { LiveRow, ReceivedFile, UploadRow } from "../../uploads/upload.js";
+import { invalidInput } from "../../uploads/input.js";
+import { type FormField, isUploadId, type LiveRow, type Traits, type UploadRow } from "../../uploads/upload.js";
 import * as where from "../conditions.js";
-import { addTallies, buriedColumns, mergePage, pendingColumns, statesOf, toLiveRow, toRow, toTotals } from "../rows.js";
+import {
+  addTallies,
+  buriedColumns,
+  mergePage,
+  reservationColumns,
+  statesOf,
+  toAbandoned,
+  toForms,
+  toLiveRow,
+  toRow,
+  toTotals,
+  traitsColumn,
+  unclaimedStates,
+} from "../rows.js";
+import { addRows, checkQuota } from "./adding.js";
 import type { Connection } from "./connection.js";
 import { CommitInDoubt } from "./failures.js";
+import { Listings } from "./listings.js";
 import { holds, janitorRuns, reservations, store, totals, uploads } from "./schema.js";
 import { prepareStatements, type Statements } from "./statements.js";
 
@@ -32,6 +51,7 @@ import { prepareStatements, type Statements } from "./statements.js";
 export class SqliteCatalog implements Catalog {
   private readonly db: BetterSQLite3Database;
   private readonly statements: Statements;
+  private readonly listings: Listings;
 
   constructor(
     readonly connection: Connection,
@@ -39,20 +59,23 @@ export class SqliteCatalog implements Catalog {
   ) {
     this.db = drizzle(connection.sqlite);
     this.statements = prepareStatements(this.db);
+    this.listings = new Listings(this.db);
   }
 
-  async insert(files: ReceivedFile[], ttl: number, reservation?: Reservation): Promise<InsertResult> {
+  async insert(files: NewFile[], ttl: number, reservation?: Reservation): Promise<InsertResult> {
     const work = (): LiveRow[] => {
       const now = this.clock();
       if (reservation) {
-        this.grant(reservation, now);
+        checkQuota(this.statements, reservation, now);
         this.statements.release.run({ id: reservation.id });
       }
-      return files.map((file) => {
-        const columns = pendingColumns(file, reservation?.quotaKey ?? null, now, ttl);
-        this.statements.insert.run(columns);
-        return toLiveRow(columns, now);
+      const rows = addRows(this.statements, files, {
+        state: "pending",
+        quotaKey: reservation?.quotaKey ?? null,
+        now,
+        ttl,
       });
+      return rows.map((columns) => toLiveRow(columns, now));
     };
     try {
       // New rows may be seen early: whatever is then done to them is a later commit, whose sync covers this one too.
@@ -68,16 +91,34 @@ export class SqliteCatalog implements Catalog {
   }
 
   list(query: ListQuery): Promise<Positioned<LiveRow>[]> {
-    return this.snapshot((now) => {
-      const found = statesOf(query).flatMap((state) => {
-        const listing = where.listing(uploads, query, state, now);
-        return this.db.select().from(uploads).where(listing.where).orderBy(listing.orderBy).limit(query.limit).all();
-      });
-      return mergePage(query, found, now);
-    });
+    const states = statesOf(query);
+    const read = (now: number): Positioned<LiveRow>[] =>
+      mergePage(
+        query,
+        states.flatMap((state) => this.listings.page(query, state, now)),
+        now,
+      );
+    return states.length > 1 ? this.snapshot(read) : this.connection.read(() => read(this.clock()));
   }
 
-  claim(claim: Claim): Promise<{ rows: LiveRow[]; replacedIds: string[] }> {
+  listByRecord(query: RecordsQuery): Promise<LiveRow[]> {
+    return this.connection.read(() => this.listings.byRecord(query).map((columns) => toLiveRow(columns, 0)));
+  }
+
+  fields(formIds: string[]): Promise<Map<string, FormField[]>> {
+    return this.connection.read(() => toForms(this.statements.forms.all({ ids: JSON.stringify(formIds) })));
+  }
+
+  async setTraits(id: string, traits: Traits): Promise<void> {
+    const update = this.db
+      .update(uploads)
+      .set({ traits: traitsColumn(traits) })
+      .where(and(eq(uploads.id, id), isNull(uploads.traits)));
+    await this.connection.write(() => update.run(), "never");
+  }
+
+  async claim(claim: Claim, transaction?: Transaction): Promise<{ rows: LiveRow[]; replacedIds: string[] }> {
+    refuse(transaction);
     const { ids, record, slot, mode } = claim;
     return this.connection.write(() => {
       const now = this.clock();
@@ -98,23 +139,37 @@ export class SqliteCatalog implements Catalog {
     });
   }
 
-  markDeleted(target: DeleteTarget): Promise<string[]> {
+  async markDeleted(target: DeleteTarget, transaction?: Transaction): Promise<string[]> {
+    refuse(transaction);
     return this.connection.write(() => this.mark(where.isDeletable(uploads, target, this.clock()), null));
   }
 
   reserve(reservation: Reservation): Promise<number> {
-    const { id, quotaKey, need } = reservation;
     const work = (): number => {
       const now = this.clock();
-      const bytes = this.grant(reservation, now);
-      this.statements.reserve.run({ id, quotaKey, count: need.count, bytes, expiresAt: now + reservationLease });
+      const bytes = checkQuota(this.statements, reservation, now);
+      this.statements.reserve.run(reservationColumns(reservation, bytes, now));
       return bytes;
     };
-    return this.connection.write(work, "never");
+    return this.connection.write(work, "after");
   }
 
-  async release(id: string): Promise<void> {
-    await this.connection.write(() => this.statements.release.run({ id }), "never");
+  async release(ids: string[]): Promise<void> {
+    await this.connection.write(() => ids.map((id) => this.statements.release.run({ id })), "never");
+  }
+
+  abandoned(idleFor: number, after: string, limit: number): Promise<Pick<Reservation, "id" | "uploadIds">[]> {
+    return this.snapshot((now) => {
+      const idle = and(gt(reservations.id, after), lte(reservations.expiresAt, now + reservationLease - idleFor));
+      return this.db
+        .select()
+        .from(reservations)
+        .where(idle)
+        .orderBy(reservations.id)
+        .limit(limit)
+        .all()
+        .map(toAbandoned);
+    });
   }
 
   markExpired(limit: number, createdBy?: number): Promise<number> {
@@ -124,18 +179,21 @@ export class SqliteCatalog implements Catalog {
         const batch = this.db.select({ seq: uploads.seq }).from(uploads).where(condition).orderBy(order).limit(limit);
         return this.mark(inArray(uploads.seq, batch), now).length;
       };
-      const expired = markSome(where.isExpired(uploads, now), uploads.expiresAt);
+      const expired =
+        markSome(where.isExpired(uploads, "pending", now), uploads.expiresAt) ||
+        markSome(where.isExpired(uploads, "arriving", now), uploads.expiresAt);
       if (expired > 0 || createdBy === undefined) return expired;
       return markSome(where.isPendingSince(uploads, createdBy), uploads.seq);
     });
   }
 
   /** Two processes may take the same rows here. Removing bytes twice is harmless, and only one deletes the row. */
-  async purge(target: PurgeTarget, removeBytes: (ids: string[]) => Promise<string[]>): Promise<Purged[]> {
+  async purge(target: PurgeTarget, removeBytes: RemoveBytes): Promise<Purged[]> {
+    const { id, seq, size, contentType, sha256 } = uploads;
     const taken = await this.snapshot((now) => {
       if (this.db.select().from(holds).where(gt(holds.expiresAt, now)).get()) return [];
       return this.db
-        .select({ id: uploads.id, position: uploads.seq, size: uploads.size })
+        .select({ id, position: seq, size, contentType, sha256 })
         .from(uploads)
         .where(where.isPurgeable(uploads, target))
         .orderBy(uploads.seq)
@@ -143,7 +201,7 @@ export class SqliteCatalog implements Catalog {
         .all();
     });
     if (taken.length === 0) return [];
-    const ids = await removeBytes(taken.map(({ id }) => id));
+    const ids = await removeBytes(taken);
     const deleted = await this.connection.write(() =>
       this.db.delete(uploads).where(where.isPurgeable(uploads, { ids })).returning({ id: uploads.id }).all(),
     );
@@ -153,11 +211,10 @@ export class SqliteCatalog implements Catalog {
 
   sweepable(createdBy?: number): Promise<Tally> {
     return this.snapshot((now) => {
-      const old = createdBy === undefined ? undefined : where.isPendingSince(uploads, createdBy);
       const due = this.db
         .select(where.tallyOf(uploads.size))
         .from(uploads)
-        .where(or(where.isExpired(uploads, now), old));
+        .where(where.isDue(uploads, now, createdBy));
       return addTallies(due.get(), this.db.select().from(totals).where(eq(totals.state, "deleting")).get());
     });
   }
@@ -169,7 +226,6 @@ export class SqliteCatalog implements Catalog {
         .delete(janitorRuns)
         .where(lte(janitorRuns.seq, seq - keptRuns))
         .run();
-      this.db.delete(reservations).where(lte(reservations.expiresAt, this.clock())).run();
       this.db.delete(holds).where(lte(holds.expiresAt, this.clock())).run();
     });
   }
@@ -184,7 +240,7 @@ export class SqliteCatalog implements Catalog {
       const oldest = this.db
         .select({ at: min(uploads.expiresAt) })
         .from(uploads)
-        .where(where.isExpired(uploads, now));
+        .where(where.isExpired(uploads, "pending", now));
       return now - (oldest.get()?.at ?? now);
     });
   }
@@ -194,9 +250,16 @@ export class SqliteCatalog implements Catalog {
   }
 
   totals(): Promise<Totals> {
-    return this.snapshot((now) =>
-      toTotals(this.db.select().from(totals).all(), addTallies(this.statements.expired.get({ now }))),
-    );
+    return this.snapshot((now) => {
+      const expired = unclaimedStates.map((state) =>
+        this.db
+          .select(where.tallyOf(uploads.size))
+          .from(uploads)
+          .where(where.isExpired(uploads, state, now))
+          .get(),
+      );
+      return toTotals(this.db.select().from(totals).all(), expired);
+    });
   }
 
   scan(after: number, limit: number): Promise<Positioned<UploadRow>[]> {
@@ -222,6 +285,12 @@ export class SqliteCatalog implements Catalog {
     return this.connection.read(() => row.get() as StoreIdentity);
   }
 
+  async pair(work: (identity: StoreIdentity) => Promise<void>): Promise<void> {
+    const identity = await this.identity();
+    await work(identity);
+    if (!identity.paired) await this.markPaired();
+  }
+
   async markPaired(): Promise<void> {
     await this.connection.write(() => this.db.update(store).set({ paired: true }).run());
   }
@@ -240,9 +309,17 @@ export class SqliteCatalog implements Catalog {
     return this.connection.read(() => this.db.transaction(() => work(this.clock())));
   }
 
+  /** In the order of `ids`. */
   private rows(ids: string[], now: number): UploadRow[] {
-    const found = ids.flatMap((id) => this.statements.byId.get({ id }) ?? []);
-    return found.filter(({ state }) => state !== "buried").map((columns) => toRow(columns, now));
+    const { byId, byIds } = this.statements;
+    const found =
+      ids.length === 1
+        ? byId.all({ id: ids[0] as string })
+        : byIds.all({ ids: JSON.stringify(ids.filter(isUploadId)) });
+    const rows = new Map(
+      found.filter(({ state }) => state !== "buried").map((columns) => [columns.id, toRow(columns, now)]),
+    );
+    return ids.flatMap((id) => rows.get(id) ?? []);
   }
 
   private mark(condition: SQL | undefined, expiresAt: number | null): string[] {
@@ -252,10 +329,9 @@ export class SqliteCatalog implements Catalog {
       .all()
       .map(({ id }) => id);
   }
+}
 
-  private grant(reservation: Reservation, now: number): number {
-    const values = { id: reservation.id, quotaKey: reservation.quotaKey, now };
-    const { pendingInQuota, reservedByOthers } = this.statements;
-    return grant(reservation, addTallies(pendingInQuota.get(values), reservedByOthers.get(values)));
-  }
+function refuse(transaction: Transaction | undefined): void {
+  if (transaction === undefined) return;
+  throw invalidInput("transaction", "needs the catalog to be in your PostgreSQL database (databaseUrl), not in SQLite");
 }

@@ -1,44 +1,50 @@
-import { and, eq, getTableColumns, gt, ne, type Placeholder, sql } from "drizzle-orm";
+import { and, eq, getTableColumns, gt, inArray, ne, type Placeholder, type SQL, sql } from "drizzle-orm";
 import type { BetterSQLite3Database } from "drizzle-orm/better-sqlite3";
 import type { Tally } from "../../uploads/catalog.js";
-import { isExpired, isPending, tallyOf } from "../conditions.js";
-import type { Columns } from "../rows.js";
-import { reservations, uploads } from "./schema.js";
+import { isUnexpired, tallyOf } from "../conditions.js";
+import { type Columns, type FormColumns, type ReservationColumns, unclaimedStates } from "../rows.js";
+import { forms, reservations, uploads } from "./schema.js";
 
-type Write<Values> = { run(values: Values): unknown };
-type Read<Values, Row> = { get(values: Values): Row | undefined };
-
-type QuotaValues = { id: string; quotaKey: string; now: number };
+type Write<Values> = { run(values: { [Name in keyof Values]: Values[Name] }): unknown };
+export type Read<Values, Row> = { get(values: Values): Row | undefined; all(values: Values): Row[] };
 
 export interface Statements {
-  insert: Write<{ [Name in keyof Columns]: Columns[Name] }>;
+  insert: Write<Columns>;
+  insertForm: Write<FormColumns>;
   byId: Read<{ id: string }, Columns>;
+  /** `ids` is a JSON list, here and in `forms`. */
+  byIds: Read<{ ids: string }, Columns>;
+  forms: Read<{ ids: string }, FormColumns>;
   claim: Write<{ id: string; record: string; slot: string; claimSeq: number; claimedAt: number }>;
-  expired: Read<{ now: number }, Tally>;
-  pendingInQuota: Read<QuotaValues, Tally>;
-  reservedByOthers: Read<QuotaValues, Tally>;
-  reserve: Write<{ id: string; quotaKey: string; count: number; bytes: number; expiresAt: number }>;
+  /** Several tallies, to be added up: all that counts toward the quota but the reservation `id`. */
+  inQuota: Read<{ id: string; quotaKey: string; now: number }, Tally>;
+  reserve: Write<ReservationColumns>;
   release: Write<{ id: string }>;
 }
 
+const given = sql.placeholder;
+
 /** The queries that run for every upload, claim or download, built once. */
 export function prepareStatements(db: BetterSQLite3Database): Statements {
-  const given = sql.placeholder;
-  const placeholders = <Name extends string>(names: Name[]): Record<Name, Placeholder> =>
-    Object.fromEntries(names.map((name) => [name, given<string>(name)])) as Record<Name, Placeholder>;
+  const placeholders = <Name extends string>(columns: Record<Name, unknown>): Record<Name, Placeholder> =>
+    Object.fromEntries(Object.keys(columns).map((name) => [name, given(name)])) as Record<Name, Placeholder>;
   const { seq: _, ...written } = getTableColumns(uploads);
-  const now = given("now");
+  const ids = sql`(select value from json_each(${given("ids")}))`;
+  const excluded = (name: string): SQL => sql.raw(`excluded.${name}`);
 
   return {
-    insert: db
-      .insert(uploads)
-      .values(placeholders(Object.keys(written) as (keyof Columns)[]))
+    insert: db.insert(uploads).values(placeholders(written)).prepare(),
+    insertForm: db
+      .insert(forms)
+      .values(placeholders(getTableColumns(forms)))
       .prepare(),
     byId: db
       .select()
       .from(uploads)
       .where(eq(uploads.id, given("id")))
       .prepare(),
+    byIds: db.select().from(uploads).where(inArray(uploads.id, ids)).prepare(),
+    forms: db.select().from(forms).where(inArray(forms.id, ids)).prepare(),
     claim: db
       .update(uploads)
       .set({
@@ -51,29 +57,19 @@ export function prepareStatements(db: BetterSQLite3Database): Statements {
       })
       .where(and(eq(uploads.id, given("id")), sql`${uploads.state} in ('pending', 'claimed')`))
       .prepare(),
-    expired: db.select(tallyOf(uploads.size)).from(uploads).where(isExpired(uploads, now)).prepare(),
-    pendingInQuota: db
-      .select(tallyOf(uploads.size))
-      .from(uploads)
-      .where(and(eq(uploads.quotaKey, given("quotaKey")), isPending(uploads, now)))
-      .prepare(),
-    reservedByOthers: db
-      .select(tallyOf(reservations.bytes, reservations.count))
-      .from(reservations)
-      .where(
-        and(
-          eq(reservations.quotaKey, given("quotaKey")),
-          ne(reservations.id, given("id")),
-          gt(reservations.expiresAt, now),
-        ),
-      )
-      .prepare(),
+    inQuota: prepareInQuota(db),
     reserve: db
       .insert(reservations)
-      .values(placeholders(["id", "quotaKey", "count", "bytes", "expiresAt"]))
+      .values(placeholders(getTableColumns(reservations)))
       .onConflictDoUpdate({
         target: reservations.id,
-        set: { count: sql`excluded.count`, bytes: sql`excluded.bytes`, expiresAt: sql`excluded.expires_at` },
+        set: {
+          quotaKey: excluded("quota_key"),
+          uploadIds: excluded("upload_ids"),
+          count: excluded("count"),
+          bytes: excluded("bytes"),
+          expiresAt: excluded("expires_at"),
+        },
       })
       .prepare(),
     release: db
@@ -81,4 +77,17 @@ export function prepareStatements(db: BetterSQLite3Database): Statements {
       .where(eq(reservations.id, given("id")))
       .prepare(),
   };
+}
+
+function prepareInQuota(db: BetterSQLite3Database): Statements["inQuota"] {
+  const [quotaKey, now] = [given("quotaKey"), given("now")];
+  const inFlight = db
+    .select(tallyOf(reservations.bytes, reservations.count))
+    .from(reservations)
+    .where(and(eq(reservations.quotaKey, quotaKey), ne(reservations.id, given("id")), gt(reservations.expiresAt, now)));
+  for (const state of unclaimedStates) {
+    const counted = and(eq(uploads.quotaKey, quotaKey), isUnexpired(uploads, state, now));
+    inFlight.unionAll(db.select(tallyOf(uploads.size)).from(uploads).where(counted));
+  }
+  return inFlight.prepare();
 }
