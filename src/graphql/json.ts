@@ -8,3 +8,7 @@ export function parseJson(what: string, text: string): unknown {
     throw new ClaimcheckError("INVALID_INPUT", `${what} is not valid JSON: ${quote((error as Error).message)}.`);
   }
 }
+
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}

@@ -1,51 +1,69 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { quote } from "../base/text.js";
 import { openForm } from "../http/form-request.js";
-import type { Exchange, Reply } from "../http/route.js";
+import type { Exchange } from "../http/route.js";
 import { discardPending } from "../uploads/delete.js";
 import { type FormPart, readAtMost } from "../uploads/form-part.js";
 import { type Policy, requireFileRule, ruleFor } from "../uploads/policy.js";
 import { stageForm } from "../uploads/stage.js";
-import { assertOperations, type Execute } from "./execute.js";
+import type { Upload } from "../uploads/upload.js";
 import { type Placement, readFileMap } from "./file-map.js";
 import { parseJson } from "./json.js";
 import { limits } from "./limits.js";
+import { checkOperations, type RawOperation } from "./operation.js";
 
 // https://github.com/jaydenseric/graphql-multipart-request-spec
 
 /** Any web page can send a multipart form without asking first, but not with one of these. */
-const preflightHeaders = ["apollo-require-preflight", "graphql-require-preflight", "authorization"];
+const preflightHeaders = [
+  "apollo-require-preflight",
+  "graphql-require-preflight",
+  "x-apollo-operation-name",
+  "authorization",
+];
 
-/** Stages the files as any upload is staged, puts their IDs in the variables, and discards what was not claimed. */
-export async function executeMultipart(exchange: Exchange, execute: Execute): Promise<Reply> {
+export interface StagedOperations {
+  operations: RawOperation | RawOperation[];
+  /** Discards the files that have not been claimed. It never throws. */
+  release(): Promise<void>;
+}
+
+/**
+ * Stages the files as any upload is staged, and puts what `represent` makes of each in its places in the variables.
+ * Without `wanted`, the URL chooses the policy and owner.
+ */
+export async function stageOperations(
+  exchange: Exchange,
+  represent: (upload: Upload) => unknown,
+  wanted?: { policy: string | undefined },
+): Promise<StagedOperations> {
   const { service, request } = exchange;
   if (!preflightHeaders.some((name) => request.headers.get(name))) {
-    const names = "Apollo-Require-Preflight, GraphQL-Require-Preflight or Authorization";
+    const names = "Apollo-Require-Preflight, GraphQL-Require-Preflight, X-Apollo-Operation-Name or Authorization";
     throw new ClaimcheckError(
       "INVALID_INPUT",
       `To rule out a cross-site form, a multipart request needs the header ${names}.`,
     );
   }
-  const { terms, parts } = await openForm(exchange);
-  const operations = await readJsonPart(parts, "operations", "first");
-  assertOperations(operations);
+  const { terms, parts } = await openForm(exchange, wanted);
+  const operations = checkOperations(await readJsonPart(parts, "operations", "first"));
   const placements = readFileMap(await readJsonPart(parts, "map", "second"), operations);
 
   const arrived: Placement[] = [];
   const files = mappedFiles(parts, placements, terms.policy, arrived);
   if (placements.size === 0) {
     for await (const _ of files);
-    return execute(exchange, operations);
+    return { operations, release: async () => {} };
   }
-  const ids = (await stageForm(service, terms, files)).map(({ id }) => id);
-  try {
-    for (const [index, id] of ids.entries()) arrived[index]?.fill(id);
-    return await execute(exchange, operations);
-  } finally {
+  const uploads = await stageForm(service, terms, files);
+  for (const [index, upload] of uploads.entries()) arrived[index]?.fill(represent(upload));
+  const ids = uploads.map(({ id }) => id);
+  const release = async (): Promise<void> => {
     await discardPending(service, ids).catch((err: unknown) =>
       service.log.warn({ err }, "unclaimed files are left to expire"),
     );
-  }
+  };
+  return { operations, release };
 }
 
 async function readJsonPart(parts: AsyncGenerator<FormPart, void>, name: string, place: string): Promise<unknown> {
@@ -71,21 +89,22 @@ async function* mappedFiles(
   for await (const part of parts) {
     const placement = awaited.get(part.name);
     if (!placement) {
-      const problem = placements.has(part.name) ? "is sent twice" : "is not in the map";
-      const isText = part.filename === undefined && !["operations", "map"].includes(part.name);
-      const isDeclared = (ruleFor(policy, part.name)?.kind ?? "file") !== "file";
-      if (placements.has(part.name) || !(isText || isDeclared)) throw partError(part.name, problem);
-      yield part;
+      if (placements.has(part.name) || ["operations", "map"].includes(part.name))
+        throw partError(part.name, "is sent twice");
+      // No operation can use a file that is not in the map, so it is skipped, as graphql-upload skips it.
+      const kind = ruleFor(policy, part.name)?.kind ?? "file";
+      if (part.filename === undefined || kind !== "file") yield part;
       continue;
     }
-    if (part.filename === undefined)
+    // Apollo Kotlin sends a file that has no name with its type alone.
+    if (part.filename === undefined && part.declaredType === undefined)
       throw partError(part.name, "is in the map, but was sent as text, with no filename");
     const name = ruleFor(policy, part.name) ? part.name : placement.variable;
     // Skipping it, as a policy may skip a field, would leave a hole in the operation.
     requireFileRule(policy, name);
     awaited.delete(part.name);
     arrived.push(placement);
-    const { filename, declaredType, body } = part;
+    const { filename = "", declaredType, body } = part;
     yield { name, filename, declaredType, body, decode: part.decode.bind(part) };
   }
   for (const name of awaited.keys()) throw partError(name, "is in the map, but missing from the request");

@@ -1,26 +1,48 @@
+import type { GraphQLFieldResolver } from "graphql";
 import type { LinkOptions, TicketInput } from "../access/grants.js";
 import { type Action, mayDeleteClaimed, visibleTo } from "../access/rules.js";
 import type { Exchange } from "../http/route.js";
 import { keptRuns } from "../uploads/catalog.js";
 import { type ClaimInput, claimUploads } from "../uploads/claim.js";
 import { deleteRecordUploads, deleteUploads, discardPending } from "../uploads/delete.js";
-import { findRow, type ListOptions, listUploads } from "../uploads/find.js";
-import { checkIds, checkInteger } from "../uploads/input.js";
-import { isLive, toUpload, type Upload } from "../uploads/upload.js";
+import type { FieldReader } from "../uploads/fields.js";
+import { getUploads, type ListOptions, listByRecord, listUploads } from "../uploads/find.js";
+import { checkIds, checkInteger, invalidInput, maxIdsPerCall } from "../uploads/input.js";
+import type { StoredUpload, UploadRow } from "../uploads/upload.js";
 
-/** A root field cannot be declared without saying who may use it. */
-export interface Operation {
-  access: Action;
-  resolve(args: never, exchange: Exchange): unknown;
+/** The context of the resolvers. The operations of a batch share one, and so share its bounds. */
+export interface Answer {
+  exchange: Exchange;
+  fields: FieldReader;
+  idsAsked: number;
 }
 
-export const operations: Record<string, Operation> = {
+/** A root field cannot be declared without saying who may use it. */
+interface RootResolver {
+  access: Action;
+  resolve(args: never, exchange: Exchange, answer: Answer): unknown;
+}
+
+export const rootResolvers: Record<string, RootResolver> = {
   upload: {
     access: "see",
-    async resolve({ id }: { id: string }, { service, caller }) {
-      const row = visibleTo(caller, "see", await findRow(service, id));
-      return row && isLive(row) ? toUpload(row) : null;
+    resolve: async ({ id }: { id: string }, exchange) => (await visibleUploads(exchange, [id]))[0],
+  },
+  uploadsById: {
+    access: "see",
+    resolve({ ids }: { ids: string[] }, exchange, answer) {
+      // Aliases and batches would otherwise let anyone with a ticket multiply one upload into a huge answer.
+      answer.idsAsked += ids.length;
+      if (exchange.caller.kind !== "backend" && answer.idsAsked > maxIdsPerCall) {
+        throw invalidInput("ids", `takes the request past ${maxIdsPerCall} IDs`);
+      }
+      return visibleUploads(exchange, ids);
     },
+  },
+  uploadsByRecord: {
+    access: "manage",
+    resolve: ({ records, ...options }: ListOptions & { records: string[] }, { service }) =>
+      listByRecord(service, records, options),
   },
   uploads: {
     access: "manage",
@@ -76,6 +98,13 @@ export const operations: Record<string, Operation> = {
   },
 };
 
-export function resolveUrl({ id }: Upload, options: LinkOptions, { service, caller, baseUrl }: Exchange): string {
-  return service.grants.link(baseUrl(), caller, id, options);
+/** The fields of UploadedFile that are not simply read from the upload. */
+export const fileResolvers: Record<string, GraphQLFieldResolver<StoredUpload, Answer>> = {
+  url: (upload, options: LinkOptions, { exchange }) =>
+    exchange.service.grants.link(exchange.baseUrl(), exchange.caller, upload.id, options),
+  fields: (upload, _, { fields }) => fields.read(upload),
+};
+
+async function visibleUploads({ service, caller }: Exchange, ids: string[]): Promise<(UploadRow | undefined)[]> {
+  return (await getUploads(service, ids)).map((row) => visibleTo(caller, "see", row ?? undefined));
 }

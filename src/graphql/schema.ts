@@ -1,27 +1,31 @@
-import { readFileSync } from "node:fs";
 import { assertObjectType, assertScalarType, buildSchema, GraphQLError, type GraphQLSchema } from "graphql";
 import { authorize } from "../access/rules.js";
-import type { Exchange } from "../http/route.js";
-import { operations, resolveUrl } from "./resolvers.js";
+import { schemaText } from "../base/packaged.js";
+import { type Answer, fileResolvers, rootResolvers } from "./resolvers.js";
+
+export const notAFileMessage = "An Upload must be a variable that the map of a multipart request fills.";
 
 /** schema.graphql is the source: this reads it and attaches the resolvers. */
 export function createSchema(): GraphQLSchema {
-  const schema = buildSchema(readFileSync(new URL("../../schema.graphql", import.meta.url), "utf8"));
+  const schema = buildSchema(schemaText);
   const rootFields = { ...schema.getQueryType()?.getFields(), ...schema.getMutationType()?.getFields() };
   for (const field of Object.values(rootFields)) {
-    const operation = operations[field.name];
-    if (!operation) throw new Error(`The field ${field.name} has no resolver.`);
-    field.resolve = (_, args, exchange: Exchange) => {
-      authorize(exchange.caller, operation.access, exchange.service.policies);
-      return operation.resolve(args as never, exchange);
+    const root = rootResolvers[field.name];
+    if (!root) throw new Error(`The field ${field.name} has no resolver.`);
+    field.resolve = (_, args, answer: Answer) => {
+      const { exchange } = answer;
+      authorize(exchange.caller, root.access, exchange.service.policies);
+      return root.resolve(args as never, exchange, answer);
     };
   }
-  Object.assign(assertObjectType(schema.getType("UploadedFile")).getFields().url ?? {}, { resolve: resolveUrl });
+  for (const field of Object.values(assertObjectType(schema.getType("UploadedFile")).getFields())) {
+    field.resolve = fileResolvers[field.name];
+  }
   assertScalarType(schema.getType("DateTime")).serialize = (date) => (date as Date).toISOString();
 
   // By the time an operation runs, each file has been staged and its ID put in its place.
   const notAFile = (): never => {
-    throw new GraphQLError("An Upload must be a variable that the map of a multipart request fills.");
+    throw new GraphQLError(notAFileMessage);
   };
   const upload = assertScalarType(schema.getType("Upload"));
   upload.parseValue = (value) => (typeof value === "string" ? value : notAFile());

@@ -59,6 +59,56 @@ test("what the operation did not claim is gone when the request ends", async () 
   expect(server.disk().files).toEqual([body.data.claimUploads.uploads[0].id]);
 });
 
+const listQuery =
+  'mutation ($files: [Upload!]!) { claimUploads(input: {record: "r", files: $files}) { uploads { filename } } }';
+const eleven = Array.from({ length: 11 }, (_, index) => `variables.files.${index}`);
+
+test.each([
+  ["one file for the list itself, as from Apollo iOS", { files: [null] }, ["variables.files"]],
+  ["one null for the whole list, as from Apollo iOS", { files: null }, eleven],
+  ["an empty text for a placeholder, as from Apollo Android", { files: [""] }, ["variables.files.0"]],
+  ["file names for placeholders", { files: ["a.txt", "b.txt"] }, eleven.slice(0, 2)],
+  ["an object for a placeholder", { files: [{}] }, ["variables.files.0"]],
+  ["an empty list", { files: [] }, eleven.slice(0, 2)],
+  ["no variable", {}, ["variables.files.0"]],
+  ["no variables at all", undefined, ["variables.files"]],
+])("the files take their places with %s", async (_, variables, paths) => {
+  const server = await startService();
+  const numbers = paths.map((_, index) => `f${index}`);
+  const backwards = Object.fromEntries(numbers.map((name, index) => [name, [paths[index]]]).reverse());
+  const { body } = await send(server, [
+    operations({ query: listQuery, variables }),
+    map(backwards),
+    ...numbers.map((name) => file(name)),
+  ]);
+  expect(names(body)).toEqual(numbers.map((name) => `${name}.txt`));
+});
+
+test("a file that the map gives no place is skipped, and not stored", async () => {
+  const server = await startService();
+  const paths = { 0: ["variables.input.files.0"], 2: [] };
+  const { body } = await send(server, [operations(), map(paths), file("1"), file("0"), file("2")]);
+  expect([names(body), server.disk().files.length]).toEqual([["0.txt"], 1]);
+});
+
+test("a mapped part with a type and no name is a file", async () => {
+  const part = ([name, content], type = "") =>
+    `--b\r\nContent-Disposition: form-data; name="${name}"\r\n${type}\r\n${content}\r\n`;
+  const { body } = await (await startService()).json("/graphql", {
+    method: "POST",
+    headers: { "content-type": "multipart/form-data; boundary=b", "apollo-require-preflight": "true" },
+    body: `${part(operations())}${part(map())}${part(["0", "a,b"], "Content-Type: text/csv\r\n")}--b--\r\n`,
+  });
+  expect(body.data.claimUploads.uploads).toMatchObject([{ filename: "unnamed", sha256: sha256("a,b") }]);
+});
+
+test("Apollo's operation name counts as a preflight header", async () => {
+  const headers = { "x-apollo-operation-name": "Claim" };
+  expect(names((await send(await startService(), [operations(), map(), file("0")], "", headers)).body)).toEqual([
+    "0.txt",
+  ]);
+});
+
 test("a request with an empty map simply runs", async () => {
   const { body } = await send(await startService(), [operations({ query: "{ __typename }" }), map({})]);
   expect(body.data).toEqual({ __typename: "Query" });
@@ -101,11 +151,14 @@ test.each([
   ["operations that are not JSON", [["operations", "{"], map()], /"operations" is not valid JSON/],
   ["operations that are a number", [operations(4), map()], /must be a JSON object/],
   ["a map of texts", [operations(), map({ 0: "variables.input.files.0" })], /list of paths/],
-  ["a path that is not there", [operations(), map({ 0: ["variables.input.files.1"] })], /not in the operations/],
-  ["a path to a prototype", [operations(), map({ 0: ["variables.__proto__.x"] })], /not in the operations/],
-  ["a path to a list's length", [operations(), map({ 0: ["variables.input.files.length"] })], /not in the operations/],
+  ["a path that leaves a gap in a list", [operations(), map({ 0: ["variables.input.files.2"] })], /nor the next one/],
+  ["a path to a prototype", [operations(), map({ 0: ["variables.__proto__.x"] })], /leads to a prototype/],
+  ["a path to a list's length", [operations(), map({ 0: ["variables.input.files.length"] })], /neither an item/],
   ["a path outside the variables", [operations(), map({ 0: ["query"] })], /must start with/],
-  ["a path to a value", [operations(), map({ 0: ["variables.input.record"] })], /must lead to null/],
+  ["a path through a text", [operations(), map({ 0: ["variables.input.record.x"] })], /leads through a value/],
+  ["a path through a file", [operations(), map({ 0: ["variables.a"], 1: ["variables.a.b"] })], /through another file/],
+  ["a path without end", [operations(), map({ 0: [`variables${".a".repeat(32)}`] })], /32 levels deep/],
+  ["a path past the batch", [operations([claim()]), map({ 0: ["1.variables.a"] })], /no operation of the batch/],
   [
     "one path for two files",
     [operations(), map({ 0: ["variables.input.files.0"], 1: ["variables.input.files.0"] })],
@@ -114,7 +167,6 @@ test.each([
   ["a missing file", [operations(), map()], /"0" is in the map, but missing/],
   ["a file sent as text", [operations(), map(), ["0", "@a.txt"]], /sent as text/],
   ["a file sent twice", [operations(), map(), file("0"), file("0")], /sent twice/],
-  ["a file outside the map", [operations(), map(), file("0"), file("1")], /"1" is not in the map/],
 ])("%s is a clear 400", async (_, entries, message) => {
   const server = await startService();
   expect(await send(server, entries)).toMatchObject({

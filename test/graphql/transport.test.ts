@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { buildClientSchema, buildSchema, getIntrospectionQuery, printSchema } from "graphql";
 import { serverAudits } from "graphql-http";
 import { describe, expect, test, vi } from "vitest";
-import { startService } from "../support/service.js";
+import { apiKey, startService } from "../support/service.js";
 
 const post = (server, body, type = "application/json", query = "") =>
   server.json(`/graphql${query}`, { method: "POST", headers: { "content-type": type }, body });
@@ -34,6 +34,27 @@ test("application/graphql is a query, with its variables in the URL", async () =
   expect((await post(server, query, "application/graphql; charset=utf-8", `?${parameters}`)).body).toEqual({
     data: { upload: { id } },
   });
+});
+
+test("a literal question mark in a GET's query is part of it", async () => {
+  const server = await startService();
+  const { id } = await server.upload();
+  await server.claim({ ids: [id], record: "why?" });
+  const query = '{uploads(filter:{record:"why?"}){nodes{id}}}';
+  expect((await server.json(`/graphql?query=${query}`)).body).toEqual({ data: { uploads: { nodes: [{ id }] } } });
+});
+
+test("a query that was run before is judged afresh for each caller, operation and method", async () => {
+  const server = await startService({ apiKey });
+  const owner = server.as(await server.ticket({ owner: "o" }));
+  const query = "query A { stats { pending { count } } } mutation B { deleteUploads(ids: []) { deletedIds } }";
+  const run = async (caller, operationName) => (await post(caller, JSON.stringify({ query, operationName }))).body;
+  expect(await run(server, "A")).toEqual({ data: { stats: { pending: { count: 0 } } } });
+  await server.upload();
+  expect(await run(server, "A")).toEqual({ data: { stats: { pending: { count: 1 } } } });
+  expect((await run(owner, "A")).errors[0].extensions.code).toBe("FORBIDDEN");
+  expect(await run(server, "B")).toEqual({ data: { deleteUploads: { deletedIds: [] } } });
+  expect((await server.request(`/graphql?${new URLSearchParams({ query, operationName: "B" })}`)).status).toBe(405);
 });
 
 test.each(["utf8", "utf16le"])("a body saved in %s with a byte-order mark is read", async (encoding) => {
