@@ -8,6 +8,7 @@ import type { CleanupResult } from "../jobs/janitor.js";
 import { createLogger } from "../observe/log.js";
 import { createService } from "../service/service.js";
 import type { Clock, Inspect, Logger } from "../uploads/context.js";
+import { graphqlErrorAdapter } from "./graphql-errors.js";
 import { createUploads, type Uploads } from "./uploads.js";
 
 export interface ClaimcheckOptions extends SettingsOptions {
@@ -23,7 +24,7 @@ export interface ClaimcheckOptions extends SettingsOptions {
 }
 
 export interface Claimcheck {
-  /** Every route, mountable under any prefix. */
+  /** The same routes as a Hono app, mountable under any prefix. */
   app: Hono;
   uploads: Uploads;
   janitor: {
@@ -48,9 +49,14 @@ export async function createClaimcheck(options: ClaimcheckOptions = {}): Promise
 
   const log = logger ?? createLogger("warn", process.stderr);
   const service = await createService(settings, { log, clock, authenticate, inspect });
+  const adapt = graphqlErrorAdapter();
+  const fail = (error: unknown): never => {
+    throw adapt(error);
+  };
+  const uploads = createUploads(service, fail);
   return {
     app: createApp(service),
-    uploads: createUploads(service),
+    uploads,
     janitor: { start: () => service.janitor.start(), runOnce: () => service.janitor.runOnce() },
     close: service.close,
   };

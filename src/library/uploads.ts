@@ -1,63 +1,95 @@
 import type { Readable } from "node:stream";
 import type { LinkOptions, TicketInput, UploadTicket } from "../access/grants.js";
-import { termsFor } from "../access/rules.js";
 import type { Service } from "../service/service.js";
+import type { Transaction } from "../uploads/catalog.js";
 import { type ClaimInput, type ClaimResult, claimUploads } from "../uploads/claim.js";
 import { deleteRecordUploads, deleteUploads } from "../uploads/delete.js";
-import { findRow, type ListOptions, listUploads, openBytes, requireLive } from "../uploads/find.js";
-import { checkInteger, checkKey, invalidInput } from "../uploads/input.js";
-import { maxTextBytes } from "../uploads/policy.js";
-import { stageFile } from "../uploads/stage.js";
-import { type FormField, isLive, isUploadId, toUpload, type Upload } from "../uploads/upload.js";
-import { graphqlErrorAdapter } from "./graphql-errors.js";
+import { fieldsThatFit, withFields } from "../uploads/fields.js";
+import {
+  findRow,
+  getUploads,
+  type ListOptions,
+  listByRecord,
+  listUploads,
+  openBytes,
+  requireLive,
+} from "../uploads/find.js";
+import { checkInteger, invalidInput } from "../uploads/input.js";
+import { isUploadId, type Upload } from "../uploads/upload.js";
+import { readFieldsWithinBound } from "./bounded-fields.js";
+import { type StageMeta, type StageSource, stage } from "./stage.js";
 
-export interface StageMeta {
-  filename: string;
-  /** "file" unless given. Under a policy with fields, it must be one of its file fields. */
-  formField?: string | undefined;
-  owner?: string | null | undefined;
-  /** "default" unless given. */
-  policy?: string | undefined;
-  fields?: readonly FormField[] | undefined;
+export interface WriteOptions {
+  /** The application's open transaction on the catalog's PostgreSQL database. The change commits with it. */
+  transaction?: Transaction | undefined;
 }
 
 /** What the backend may do, as functions. They fail with a ClaimcheckError, which a resolver can simply let through. */
 export interface Uploads {
-  /** Stores a Node stream, a web stream or any other source of bytes as a pending upload. */
-  stage(stream: AsyncIterable<Uint8Array> | ReadableStream<Uint8Array>, meta: StageMeta): Promise<Upload>;
-  claim(input: ClaimInput): Promise<ClaimResult>;
+  /** Stores a Node stream, a web stream, a Buffer, a Blob or a File as a pending upload. */
+  stage(source: StageSource, meta?: StageMeta): Promise<Upload>;
+  claim(input: ClaimInput, options?: WriteOptions): Promise<ClaimResult>;
   /** Null when the upload is unknown, expired or deleted. */
   get(id: string): Promise<Upload | null>;
+  /** One answer for each ID, in the order asked, as a DataLoader needs. */
+  getMany(ids: readonly string[]): Promise<(Upload | null)[]>;
+  /** A page ends early rather than hold more than 16 MiB of text fields. */
   list(options?: ListOptions): Promise<{ uploads: Upload[]; hasNextPage: boolean; endCursor: string | null }>;
+  /** One list for each record, in the order asked, as a DataLoader needs. `first` counts for each record. */
+  listMany(records: readonly string[], options?: Pick<ListOptions, "slot" | "first">): Promise<Upload[][]>;
   /** Both ends of a range are included. */
   open(id: string, range?: { start: number; end?: number }): Promise<Readable>;
-  /** A signed link under `publicUrl`. It does not look the upload up. */
-  url(id: string, options?: LinkOptions): string;
+  /** A signed link under `publicUrl` or `basePath`. It does not look the upload up, so only an Upload puts its file name in the link. */
+  url(upload: string | Pick<Upload, "id" | "filename">, options?: LinkOptions): string;
   /** Deletes uploads by ID, or all that a record or one of its slots holds. */
-  delete(target: readonly string[] | { record: string; slot?: string | undefined }): Promise<{ deletedIds: string[] }>;
+  delete(
+    target: readonly string[] | { record: string; slot?: string | undefined },
+    options?: WriteOptions,
+  ): Promise<{ deletedIds: string[] }>;
   createTicket(input: TicketInput): Promise<UploadTicket>;
 }
 
-export function createUploads(service: Service): Uploads {
-  const base = service.settings.publicUrl ?? "";
-  const adapt = graphqlErrorAdapter();
-  const fail = (error: unknown): never => {
-    throw adapt(error);
-  };
+export function createUploads(service: Service, fail: (error: unknown) => never): Uploads {
+  const base = service.settings.publicUrl ?? service.settings.basePath;
   const attempt = <Result>(work: () => Promise<Result>): Promise<Result> => Promise.resolve().then(work).catch(fail);
 
   return {
-    stage: (stream, meta) => stage(service, stream as AsyncIterable<Uint8Array>, meta).catch(fail),
-    claim: (input) => attempt(() => claimUploads(service, input)),
+    stage: (source, meta) => stage(service, source, meta).catch(fail),
+    claim: (input, options) =>
+      attempt(async () => {
+        const { uploads, replacedIds } = await claimUploads(service, input, transactionIn(options));
+        return { uploads: uploads.map(await readFieldsWithinBound(service, uploads)), replacedIds };
+      }),
     get: (id) =>
       attempt(async () => {
-        const row = await findRow(service, id);
-        return row && isLive(row) ? toUpload(row) : null;
+        const [row] = isUploadId(id) ? await getUploads(service, [id]) : [];
+        return row ? (await readFieldsWithinBound(service, [row]))(row) : null;
+      }),
+    getMany: (ids) =>
+      attempt(async () => {
+        const rows = await getUploads(service, ids);
+        const complete = await readFieldsWithinBound(
+          service,
+          rows.filter((row) => row !== null),
+        );
+        return rows.map((row) => row && complete(row));
       }),
     list: (options = {}) =>
       attempt(async () => {
         const { edges, hasNextPage } = await listUploads(service, options);
-        return { uploads: edges.map(({ node }) => node), hasNextPage, endCursor: edges.at(-1)?.cursor ?? null };
+        const rows = edges.map(({ node }) => node);
+        const count = fieldsThatFit(rows);
+        return {
+          uploads: await withFields(service, rows.slice(0, count)),
+          hasNextPage: hasNextPage || count < rows.length,
+          endCursor: edges[count - 1]?.cursor ?? null,
+        };
+      }),
+    listMany: (records, options = {}) =>
+      attempt(async () => {
+        const lists = await listByRecord(service, records, options);
+        const complete = await readFieldsWithinBound(service, lists.flat());
+        return lists.map((rows) => rows.map(complete));
       }),
     open: (id, range) =>
       attempt(async () => {
@@ -69,57 +101,27 @@ export function createUploads(service: Service): Uploads {
           end: checkInteger("end", Math.min(range.end ?? size, size - 1), start, size - 1),
         });
       }),
-    url(id, options = {}) {
+    url(upload, options = {}) {
       try {
-        if (!isUploadId(id)) throw invalidInput("id", "is not an upload ID");
-        return service.grants.link(base, { kind: "backend" }, id, options);
+        if (!isUploadId(typeof upload === "string" ? upload : upload?.id))
+          throw invalidInput("id", "is not an upload ID");
+        return service.grants.link(base, { kind: "backend" }, typeof upload === "string" ? upload : upload.id, options);
       } catch (error) {
         return fail(error);
       }
     },
-    delete: (target) =>
+    delete: (target, options) =>
       attempt(async () => ({
         deletedIds: await (typeof target === "object" && "record" in target
-          ? deleteRecordUploads(service, target.record, target.slot)
-          : deleteUploads(service, target)),
+          ? deleteRecordUploads(service, target.record, target.slot, transactionIn(options))
+          : deleteUploads(service, target, transactionIn(options))),
       })),
     createTicket: (input) => attempt(() => service.grants.ticket(base, input)),
   };
 }
 
-async function stage(service: Service, stream: AsyncIterable<Uint8Array>, meta: StageMeta): Promise<Upload> {
-  if (typeof stream?.[Symbol.asyncIterator] !== "function") throw invalidInput("stream", "must be a stream of bytes");
-  const node = stream as Partial<Readable>;
-  // The stream may fail before it is first read. Reading it then throws that error, so it is not lost here.
-  node.on?.("error", () => {});
-  try {
-    if (typeof meta?.filename !== "string") throw invalidInput("filename", "must be text");
-    const terms = termsFor({ kind: "backend" }, meta, service.policies);
-    const file = {
-      name: checkKey("formField", meta.formField ?? "file"),
-      filename: meta.filename,
-      body: copies(stream),
-    };
-    return await stageFile(service, terms, file, checkFields(meta.fields ?? []));
-  } finally {
-    node.destroy?.();
-  }
-}
-
-/** Chunks wait in a write batch, and a source of the caller's may reuse its buffer meanwhile. */
-async function* copies(stream: AsyncIterable<Uint8Array>): AsyncGenerator<Buffer> {
-  for await (const chunk of stream) yield Buffer.from(chunk);
-}
-
-function checkFields(fields: readonly FormField[]): FormField[] {
-  if (
-    !Array.isArray(fields) ||
-    fields.some((field) => typeof field?.name !== "string" || typeof field.value !== "string")
-  ) {
-    throw invalidInput("fields", "must be a list of { name, value }, both text");
-  }
-  if (fields.reduce((bytes, { value }) => bytes + Buffer.byteLength(value), 0) > maxTextBytes) {
-    throw invalidInput("fields", `must hold at most ${maxTextBytes} bytes of text`);
-  }
-  return fields.map(({ name, value }) => ({ name, value }));
+/** A connection passed in place of the options would otherwise be ignored, and the change would commit alone. */
+function transactionIn(options: WriteOptions | undefined): Transaction | undefined {
+  if (typeof (options as Partial<Transaction> | undefined)?.query === "undefined") return options?.transaction;
+  throw invalidInput("options", "must be { transaction }, and not the transaction itself");
 }

@@ -76,7 +76,7 @@ test("its errors are ClaimcheckErrors with a code", async () => {
     [() => uploads.delete({ record: undefined }), "INVALID_INPUT"],
     [() => uploads.open("nope"), "NOT_FOUND"],
     [async () => uploads.url("../x"), "INVALID_INPUT"],
-    [() => uploads.stage(Buffer.from("x"), { filename: "x" }), "INVALID_INPUT"],
+    [() => uploads.stage("x", { filename: "x" }), "INVALID_INPUT"],
     [() => uploads.stage(bytes("x"), { filename: "x", policy: "profile" }), "UNEXPECTED_FIELD"],
     [() => uploads.stage(bytes("x"), { filename: "x", policy: "profile", formField: "avatar" }), "TYPE_NOT_ALLOWED"],
   ]) {
