@@ -1,0 +1,181 @@
+import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { PassThrough, Readable } from "node:stream";
+import { fileURLToPath } from "node:url";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { ImageProcess } from "../../src/images/image-process.js";
+import { gate } from "../support/faults.js";
+import { scratch } from "../support/service.js";
+import { childrenOf, isRunning, render } from "./children.js";
+import { heic, quarters, quartersOf, upright } from "./pictures.js";
+
+const png = await quarters(64, 32).png().toBuffer();
+const sharpFolder = fileURLToPath(new URL("../../node_modules/sharp", import.meta.url));
+
+function start(limits, folder) {
+  const images = new ImageProcess(limits, folder && (() => [join(folder, "server.js")]));
+  onTestFinished(() => images.close());
+  return images;
+}
+
+/** An original that does not arrive until the test says so. */
+function held() {
+  const hold = gate();
+  return { ...hold, options: { open: () => hold.wait().then(() => Readable.from([png])) } };
+}
+
+/** A folder in which the module at `path` has this source. */
+function installed(path, source) {
+  const folder = scratch();
+  mkdirSync(join(folder, "node_modules", path), { recursive: true });
+  writeFileSync(join(folder, "node_modules", path, "index.js"), source);
+  return folder;
+}
+
+const unavailable = (words) => ({ code: "UNAVAILABLE", message: expect.stringContaining(words) });
+const expectWorking = async (images) => expect(await quartersOf(await render(images, png))).toEqual(upright);
+
+test("one child starts on first use, serves all, ends when idle, and starts again", async () => {
+  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+  onTestFinished(() => vi.useRealTimers());
+  const images = start();
+  expect(childrenOf()).toEqual([]);
+  await Promise.all([expectWorking(images), expectWorking(images)]);
+  const children = childrenOf();
+  expect(children).toHaveLength(1);
+
+  vi.advanceTimersByTime(29_000);
+  await expect(render(images, Buffer.from("no image"))).rejects.toMatchObject({ code: "NOT_AN_IMAGE" });
+  vi.advanceTimersByTime(29_000);
+  await expectWorking(images);
+  expect(childrenOf()).toEqual(children);
+
+  vi.advanceTimersByTime(30_000);
+  vi.useRealTimers();
+  await expect.poll(childrenOf).toEqual([]);
+  await expectWorking(images);
+});
+
+test("a killed child costs the image that it had, and not those that wait", async () => {
+  const images = start();
+  await expectWorking(images);
+  const unending = new PassThrough();
+  unending.write(png.subarray(0, 10));
+  const doomed = render(images, png, {}, { open: async () => unending });
+  const waiting = expectWorking(images);
+  await expect.poll(() => unending.readableLength).toBe(0);
+  process.kill(childrenOf()[0], "SIGKILL");
+  await expect(doomed).rejects.toMatchObject(unavailable("ended (SIGKILL)"));
+  await waiting;
+  expect(unending.destroyed).toBe(true);
+});
+
+test("a child that is stuck is killed at the time limit", async () => {
+  const images = start();
+  await expectWorking(images);
+  const [child] = childrenOf();
+  process.kill(child, "SIGSTOP");
+  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+  onTestFinished(() => vi.useRealTimers());
+  const stuck = expect(render(images, png)).rejects.toMatchObject(unavailable("took over 30s"));
+  await vi.advanceTimersByTimeAsync(30_000);
+  vi.useRealTimers();
+  await stuck;
+  await expect.poll(() => isRunning(child)).toBe(false);
+  await expectWorking(images);
+});
+
+test("a full queue refuses at once, and opens nothing before its turn", async () => {
+  const images = start({ queueLength: 2 });
+  const first = held();
+  const open = vi.fn(async () => Readable.from([png]));
+  const taken = [first.options, { open }, { open }].map((options) => render(images, png, {}, options));
+  await expect(render(images, png)).rejects.toMatchObject(unavailable("has 2 images waiting"));
+  expect(open).not.toHaveBeenCalled();
+  first.open();
+  expect(await Promise.all(taken)).toHaveLength(3);
+  await expectWorking(images);
+});
+
+test("an image that has waited too long is not decoded", async () => {
+  vi.useFakeTimers({ toFake: ["performance"] });
+  onTestFinished(() => vi.useRealTimers());
+  const images = start();
+  const first = held();
+  const [made, late] = [render(images, png, {}, first.options), render(images, png)];
+  await first.reached;
+  vi.advanceTimersByTime(60_001);
+  first.open();
+  await Promise.all([made, expect(late).rejects.toMatchObject(unavailable("was busy for over 60s"))]);
+});
+
+test("an original that is too short, too long or broken off does not spill into the next", async () => {
+  const images = start();
+  const failing = async function* () {
+    yield png.subarray(0, 10);
+    throw new Error("Storage broke off.");
+  };
+  for (const [chunks, words] of [
+    [[png.subarray(1)], "wrong size"],
+    [[Buffer.concat([png, png])], "wrong size"],
+    [failing(), "Storage broke off."],
+  ]) {
+    await expect(render(images, png, {}, { open: async () => Readable.from(chunks) })).rejects.toThrow(words);
+  }
+  await expectWorking(images);
+});
+
+test("closing ends the child, and refuses what it had and what waits", async () => {
+  const images = start();
+  await expectWorking(images);
+  const first = held();
+  const outcomes = Promise.allSettled([render(images, png, {}, first.options), render(images, png)]);
+  await first.reached;
+  await images.close();
+  expect(childrenOf()).toEqual([]);
+  first.open();
+  expect(await outcomes).toMatchObject([{ reason: unavailable("closed") }, { reason: unavailable("closed") }]);
+});
+
+test("the child has none of the server's secrets or options", async () => {
+  vi.stubEnv("CLAIMCHECK_API_KEY", "secret");
+  vi.stubEnv("NODE_OPTIONS", "--require ./no-such-agent.js");
+  onTestFinished(() => vi.unstubAllEnvs());
+  const folder = installed("sharp", "throw new Error(JSON.stringify(process.env))");
+  const { cause } = await render(start({}, folder), png).catch((error) => error);
+  const names = Object.keys(JSON.parse(cause.message));
+  expect(names.filter((name) => !/^(NODE_PATH|(DY)?LD_LIBRARY_PATH|TMPDIR|__CF_.*)$/.test(name))).toEqual([]);
+});
+
+test("a missing package is named, and only HEIC needs heic-decode", async () => {
+  // The test runner may point this at the project's own modules.
+  vi.stubEnv("NODE_PATH", undefined);
+  onTestFinished(() => vi.unstubAllEnvs());
+  const folder = installed("other", "");
+  await expect(render(start({}, folder), png)).rejects.toMatchObject({
+    code: "UNAVAILABLE",
+    message: "Variants need the package sharp, which the server could not load: It is not installed.",
+  });
+  symlinkSync(sharpFolder, join(folder, "node_modules", "sharp"));
+  const images = start({}, folder);
+  await expectWorking(images);
+  await expect(render(images, heic("photo"))).rejects.toMatchObject(unavailable("need the package heic-decode"));
+});
+
+test("where sharp cannot load, the caller hears why, and only the log gets the path", async () => {
+  const folder = installed("sharp", 'throw new Error("No binary for this CPU in " + __dirname + "\\nMore advice")');
+  const error = await render(start({}, folder), png).catch((error) => error);
+  expect(error.message).toBe(
+    "Variants need the package sharp, which the server could not load: No binary for this CPU in ….",
+  );
+  expect(error.cause.message).toContain(folder);
+});
+
+test("sharp is found beside our package when the application cannot see it, as under pnpm", async () => {
+  const folder = installed("claimcheck", "");
+  const ours = join(folder, "node_modules", "claimcheck");
+  writeFileSync(join(ours, "package.json"), "{}");
+  mkdirSync(join(ours, "node_modules"));
+  symlinkSync(sharpFolder, join(ours, "node_modules", "sharp"));
+  await expectWorking(start({}, folder));
+});
