@@ -1,9 +1,11 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
 import { Hono } from "hono";
-import { ClaimcheckError } from "./base/errors.js";
 import { graphqlRoutes } from "./graphql/routes.js";
-import { preflight } from "./http/cors.js";
 import { dispatch } from "./http/dispatch.js";
+import { NodeCall } from "./http/node-call.js";
 import type { Route } from "./http/route.js";
+import { Router } from "./http/router.js";
+import { WebCall } from "./http/web-call.js";
 import { contentRoute } from "./rest/content.js";
 import { openApiRoute } from "./rest/openapi.js";
 import { operatorRoutes } from "./rest/operator.js";
@@ -15,43 +17,45 @@ export function allRoutes(): Route[] {
   return [...uploadRoutes, contentRoute, ...graphqlRoutes(), ...operatorRoutes, openApiRoute, ...pageRoutes()];
 }
 
-/** There is no middleware: it would also run for the routes of an application that mounts this one at its root. */
-export function createApp(service: Service): Hono {
-  const app = new Hono();
-  const routes = allRoutes();
-  for (const path of new Set(routes.map((route) => route.path))) {
-    const here = routes.filter((route) => route.path === path);
-    const others = otherMethods(path, here);
-    app.all(path, (c) => {
-      const method = c.req.method === "HEAD" ? "GET" : c.req.method;
-      return dispatch(service, here.find((route) => route.method === method) ?? others, c);
-    });
-  }
-  app.notFound((c) => dispatch(service, noSuchRoute, c));
-  return app;
+let shared: Router | undefined;
+
+/** Routes belong to no one service, and the GraphQL schema among them is slow to build. */
+function sharedRouter(): Router {
+  shared ??= new Router(allRoutes());
+  return shared;
 }
 
-function otherMethods(path: string, routes: Route[]): Route {
-  const allow = routes.flatMap(({ method }) => (method === "GET" ? ["GET", "HEAD"] : method)).join(", ");
-  return {
-    method: "GET",
-    path,
-    access: "anyone",
-    handle({ service, request }) {
-      if (request.method === "OPTIONS") return preflight(service.gate.origins, request.headers, allow);
-      throw new ClaimcheckError("METHOD_NOT_ALLOWED", `This route takes ${allow}, not ${request.method}.`, { allow });
-    },
+/** Every route, for Node's request and response. It resolves when the answer has been sent, and never rejects. */
+export function createHandler(service: Service): (request: IncomingMessage, response: ServerResponse) => Promise<void> {
+  const router = sharedRouter();
+  return async (request, response) => {
+    const call = new NodeCall(service, request, response);
+    const { route, params } = router.match(call, service.settings.basePath);
+    await call.send(await dispatch(service, route, call, params));
   };
 }
 
-const noSuchRoute: Route = {
-  method: "GET",
-  path: "*",
-  access: "anyone",
-  handle() {
-    throw new ClaimcheckError(
-      "NOT_FOUND",
-      "There is no such route. Files go to POST /uploads, and GraphQL to /graphql.",
-    );
-  },
-};
+/** Every route, for a Web Request. */
+export function createFetch(service: Service): (request: Request, bindings?: unknown) => Promise<Response> {
+  const router = sharedRouter();
+  return async (request, bindings) => {
+    const call = new WebCall(service, request, bindings);
+    const { route, params } = router.match(call, service.settings.basePath);
+    return call.send(await dispatch(service, route, call, params));
+  };
+}
+
+/** There is no middleware: it would also run for the routes of an application that mounts this one at its root. */
+export function createApp(service: Service): Hono {
+  const app = new Hono();
+  for (const resource of sharedRouter().resources) {
+    app.all(resource.path, async (c) => {
+      const call = new WebCall(service, c.req.raw, c.env);
+      const { route, params } = resource.match(call, resource.findMounted(c.req.path));
+      return call.send(await dispatch(service, route, call, params));
+    });
+  }
+  const fetch = createFetch(service);
+  app.notFound((c) => fetch(c.req.raw, c.env));
+  return app;
+}

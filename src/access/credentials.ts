@@ -1,19 +1,33 @@
-import { createHash, createHmac, hkdfSync, timingSafeEqual } from "node:crypto";
+import { createHmac, createSecretKey, hash, hkdfSync, type KeyObject, timingSafeEqual } from "node:crypto";
 import { decodeProtectedHeader, errors, jwtVerify, SignJWT } from "jose";
+import { LRUCache } from "lru-cache";
 import { ClaimcheckError } from "../base/errors.js";
 import type { Clock } from "../uploads/context.js";
 import type { Caller } from "./rules.js";
 
 const ticketType = "claimcheck-ticket+jwt";
 
+/** The signed parameters of a link, as its query spells them. */
+export type LinkTerms = Record<"expires" | "while" | "kind" | "variant" | "recipe", string | null>;
+
+interface Ticket {
+  caller: Caller;
+  expires: number;
+}
+
 /**
- * Checks API keys, and signs and checks tickets and links, all without the catalog. The first secret signs and any
- * may verify. Tickets and links get separate keys derived from it, so neither can stand in for the other.
+ * Checks API keys, and signs and checks tickets, links and the URLs of resumable uploads, all without the catalog.
+ * The first secret signs and any may verify. Each purpose has a key of its own, so none can stand in for another.
  */
 export class Credentials {
   private readonly keyDigests: Buffer[];
-  private readonly ticketKeys: Uint8Array[];
-  private readonly linkKeys: Uint8Array[];
+  private readonly ticketKeys: KeyObject[];
+  private readonly linkKeys: KeyObject[];
+  // These two come from the store's own secret, so that they outlast a change of apiKey.
+  private readonly permanentKeys: KeyObject[];
+  private readonly resumeKey: KeyObject;
+  /** A browser shows one ticket many times. Only its signature is taken on trust: its expiry is checked each time. */
+  private readonly verified = new LRUCache<string, Ticket>({ max: 4096 });
 
   constructor(
     apiKeys: string[],
@@ -21,15 +35,17 @@ export class Credentials {
     private readonly clock: Clock,
   ) {
     const secrets = apiKeys.length > 0 ? apiKeys : [storeSecret];
-    const derive = (purpose: string): Uint8Array[] =>
-      secrets.map((secret) => new Uint8Array(hkdfSync("sha256", secret, "claimcheck", purpose, 32)));
     this.keyDigests = apiKeys.map(digest);
-    this.ticketKeys = derive("ticket");
-    this.linkKeys = derive("link");
+    this.ticketKeys = secrets.map((secret) => derive(secret, "ticket"));
+    this.linkKeys = secrets.map((secret) => derive(secret, "link"));
+    this.permanentKeys = [derive(storeSecret, "permanent link")];
+    this.resumeKey = derive(storeSecret, "resumable upload");
   }
 
   isApiKey(token: string): boolean {
-    return isAmong(digest(token), this.keyDigests);
+    const given = digest(token);
+    // Every key is compared, so that the time does not tell which one fits.
+    return this.keyDigests.filter((key) => timingSafeEqual(given, key)).length > 0;
   }
 
   async signTicket(owner: string, policy: string, seconds: number): Promise<{ token: string; expiresAt: Date }> {
@@ -38,12 +54,13 @@ export class Credentials {
       .setProtectedHeader({ alg: "HS256", typ: ticketType })
       .setSubject(owner)
       .setExpirationTime(expires)
-      .sign(this.ticketKeys[0] as Uint8Array);
+      .sign(this.ticketKeys[0] as KeyObject);
     return { token, expiresAt: new Date(expires * 1000) };
   }
 
   /** Whether the token says it is a ticket, as opposed to one of the application's own tokens. */
   looksLikeTicket(token: string): boolean {
+    if (this.verified.has(token)) return true;
     try {
       return decodeProtectedHeader(token).typ === ticketType;
     } catch {
@@ -52,54 +69,103 @@ export class Credentials {
   }
 
   async verifyTicket(token: string): Promise<Caller> {
-    const options = { algorithms: ["HS256"], typ: ticketType, currentDate: new Date(this.clock()) };
-    for (const key of this.ticketKeys) {
-      try {
-        const { payload } = await jwtVerify<{ sub: string; policy: string }>(token, key, options);
-        return { kind: "owner", owner: payload.sub, policy: payload.policy };
-      } catch (error) {
-        if (error instanceof errors.JWTExpired) throw new ClaimcheckError("UNAUTHENTICATED", "The ticket has expired.");
-      }
-    }
-    throw new ClaimcheckError("UNAUTHENTICATED", "The ticket is not valid.");
+    const { caller, expires } = this.verified.get(token) ?? (await this.readTicket(token));
+    if (expires * 1000 <= this.clock()) throw unauthenticated("The ticket has expired.");
+    return caller;
   }
 
-  signLink(id: string, seconds: number, pendingOnly: boolean): URLSearchParams {
-    const query = new URLSearchParams({
-      expires: String(this.expiry(seconds)),
-      ...(pendingOnly && { while: "pending" }),
-    });
-    query.set("signature", linkSignature(this.linkKeys[0] as Uint8Array, id, query));
-    return query;
+  signLink(id: string, terms: LinkTerms): string {
+    return sign(this.keysFor(terms)[0] as KeyObject, linkText(id, terms));
   }
 
   verifyLink(id: string, query: URLSearchParams): Caller {
-    const expected = this.linkKeys.map((key) => digest(linkSignature(key, id, query)));
-    if (!isAmong(digest(query.get("signature") ?? ""), expected)) {
-      throw new ClaimcheckError("UNAUTHENTICATED", "The link is not valid.");
+    const terms: LinkTerms = {
+      expires: query.get("expires"),
+      while: query.get("while"),
+      kind: query.get("kind"),
+      variant: query.get("variant"),
+      recipe: query.get("recipe"),
+    };
+    const [text, signature] = [linkText(id, terms), query.get("signature") ?? ""];
+    if (!this.keysFor(terms).some((key) => isSame(signature, sign(key, text)))) {
+      throw unauthenticated("The link is not valid.");
     }
-    if (Number(query.get("expires")) * 1000 <= this.clock()) {
-      throw new ClaimcheckError("UNAUTHENTICATED", "The link has expired.");
-    }
-    return { kind: "link", id, pendingOnly: query.has("while") };
+    if (terms.kind === "permanent") return { kind: "link", id, while: "CLAIMED", cacheable: "public" };
+    const ends = Number(terms.expires) * 1000;
+    if (ends <= this.clock()) throw unauthenticated("The link has expired.");
+    const cacheable = terms.kind === "cacheable" ? ends : undefined;
+    return { kind: "link", id, while: terms.while === null ? undefined : "PENDING", cacheable };
   }
 
-  private expiry(seconds: number): number {
+  resumeSecret(id: string): string {
+    return sign(this.resumeKey, id);
+  }
+
+  /** A wrong secret looks like a missing upload, which a tus client answers by starting again. */
+  verifyResumeSecret(id: string, secret: string): Caller {
+    if (isSame(secret, this.resumeSecret(id))) return { kind: "sender", id };
+    throw new ClaimcheckError("NOT_FOUND", "No upload has this URL. Use the Location header whole.");
+  }
+
+  /** In seconds since the epoch: the moment that is `seconds` from now. */
+  expiry(seconds: number): number {
     return Math.ceil(this.clock() / 1000) + seconds;
   }
+
+  /** The end of the window of `seconds` after this one, which is the same throughout this one. */
+  windowedExpiry(seconds: number): number {
+    return (Math.floor(this.clock() / 1000 / seconds) + 2) * seconds;
+  }
+
+  private keysFor({ kind }: LinkTerms): KeyObject[] {
+    return kind === "permanent" ? this.permanentKeys : this.linkKeys;
+  }
+
+  private async readTicket(token: string): Promise<Ticket> {
+    const options = { algorithms: ["HS256"], typ: ticketType, currentDate: new Date(this.clock()) };
+    for (const key of this.ticketKeys) {
+      try {
+        const { sub, policy, exp } = (
+          await jwtVerify<{ sub: string; policy: string; exp: number }>(token, key, options)
+        ).payload;
+        const ticket: Ticket = { caller: { kind: "owner", owner: sub, policy }, expires: exp };
+        // A copy, since the token is a slice of a URL or header that it would keep alive.
+        this.verified.set(Buffer.from(token).toString(), ticket);
+        return ticket;
+      } catch (error) {
+        if (error instanceof errors.JWTExpired) throw unauthenticated("The ticket has expired.");
+      }
+    }
+    throw unauthenticated("The ticket is not valid.");
+  }
 }
 
-function linkSignature(key: Uint8Array, id: string, query: URLSearchParams): string {
-  const signed = JSON.stringify([id, query.get("expires"), query.get("while")]);
-  return createHmac("sha256", key).update(signed).digest("base64url");
+/** An expiring link to an original signs the first three alone, as it has since 1.0.0. */
+function linkText(id: string, terms: LinkTerms): string {
+  const { expires, kind, variant, recipe } = terms;
+  const more = (kind ?? variant ?? recipe) === null ? [] : [kind, variant, recipe];
+  return JSON.stringify([id, expires, terms.while, ...more]);
 }
 
-/** Digests are all of one length, so a comparison cannot give away the length of a secret. */
+function derive(secret: string, purpose: string): KeyObject {
+  return createSecretKey(new Uint8Array(hkdfSync("sha256", secret, "claimcheck", purpose, 32)));
+}
+
+function sign(key: KeyObject, text: string): string {
+  return createHmac("sha256", key).update(text).digest("base64url");
+}
+
+/** In constant time. The length of a signature is no secret. */
+function isSame(given: string, signature: string): boolean {
+  const [a, b] = [Buffer.from(given), Buffer.from(signature)];
+  return a.length === b.length && timingSafeEqual(a, b);
+}
+
+/** Digests are all of one length, so a comparison cannot give away the length of a key. */
 function digest(text: string): Buffer {
-  return createHash("sha256").update(text).digest();
+  return hash("sha256", text, "buffer");
 }
 
-/** Compares with every candidate, in constant time. */
-function isAmong(given: Buffer, candidates: Buffer[]): boolean {
-  return candidates.filter((candidate) => timingSafeEqual(given, candidate)).length > 0;
+function unauthenticated(message: string): ClaimcheckError {
+  return new ClaimcheckError("UNAUTHENTICATED", message);
 }

@@ -2,6 +2,7 @@ import { ClaimcheckError } from "../base/errors.js";
 import { checkKey } from "../uploads/input.js";
 import type { Credentials } from "./credentials.js";
 import type { Origins } from "./origins.js";
+import type { RequestHead } from "./request-head.js";
 import type { Caller } from "./rules.js";
 
 /** An owner may do what a ticket allows. Without a `policy`, they may choose any with `?policy=`. */
@@ -18,8 +19,14 @@ export interface Gate {
 }
 
 /** Works out the caller without touching the body or the catalog. Credentials of ours that are wrong are refused. */
-export async function identify(gate: Gate, request: Request, url: URL, id: string | undefined): Promise<Caller> {
+export async function identify(
+  gate: Gate,
+  request: RequestHead,
+  { id, secret }: { id?: string; secret?: string },
+): Promise<Caller> {
   const { credentials } = gate;
+  const { url } = request;
+  if (id !== undefined && secret !== undefined) return credentials.verifyResumeSecret(id, secret);
   const bearer = /^bearer +(\S+)$/i.exec(request.headers.get("authorization") ?? "")?.[1];
   if (bearer && credentials.isApiKey(bearer)) return { kind: "backend" };
 
@@ -32,9 +39,9 @@ export async function identify(gate: Gate, request: Request, url: URL, id: strin
     if (bearer) throw new ClaimcheckError("UNAUTHENTICATED", "The Bearer token is neither an API key nor a ticket.");
     return { kind: "anonymous" };
   }
-  const identity = await gate.authenticate(request);
+  const identity = await gate.authenticate(request.toRequest());
   if (!identity) return { kind: "anonymous" };
-  gate.origins.guardLogin(request.headers, url);
+  gate.origins.guardLogin(request);
   return toCaller(identity);
 }
 

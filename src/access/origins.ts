@@ -1,5 +1,6 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { quote } from "../base/text.js";
+import type { RequestHead } from "./request-head.js";
 
 const forwardingHeaders = ["forwarded", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip", "via"];
 
@@ -33,14 +34,14 @@ export class Origins {
   }
 
   /** In open mode every caller is the backend, so a request must show no sign of coming from elsewhere. */
-  guardOpenMode(headers: Headers, url: URL, remoteAddress: string | undefined): void {
+  guardOpenMode({ headers, url }: RequestHead, remoteAddress: string | undefined): void {
     if (!this.open) return;
     const refuse = (sign: string): ClaimcheckError =>
       new ClaimcheckError("FORBIDDEN", `Without an apiKey this server is for its own machine only, but ${sign}.`);
     const forwarded = forwardingHeaders.find((name) => headers.has(name));
     if (forwarded) throw refuse(`the ${forwarded} header shows a proxy. Set apiKey`);
     // A foreign Host on a loopback socket is a proxy, or a web page that has rebound its name to 127.0.0.1.
-    const host = headers.get("host")?.replace(/:\d*$/, "") ?? url.hostname;
+    const host = (headers.get("host") ?? url.host).replace(/:\d*$/, "");
     if (!isLoopback(host)) throw refuse(`the request is for the host ${quote(host)}. Set apiKey`);
     if (remoteAddress && !isLoopback(remoteAddress)) throw refuse("the connection is from another. Set apiKey");
     const origin = headers.get("origin");
@@ -48,7 +49,7 @@ export class Origins {
   }
 
   /** A form on any site can POST here with the user's cookies, so a login counts only on the application's pages. */
-  guardLogin(headers: Headers, url: URL): void {
+  guardLogin({ headers, url }: RequestHead): void {
     const origin = headers.get("origin");
     if (!origin || this.trusts(origin)) return;
     // A browser adds cookies and Basic credentials by itself, but never a Bearer token.

@@ -3,7 +3,7 @@ import { quote } from "../base/text.js";
 import { checkOptionalKey } from "../uploads/input.js";
 import { type Policy, policyNamed } from "../uploads/policy.js";
 import type { Terms } from "../uploads/receive.js";
-import type { UploadRow } from "../uploads/upload.js";
+import type { UploadRow, UploadStatus } from "../uploads/upload.js";
 
 // Who may do what is decided in this file alone, for REST and GraphQL.
 
@@ -11,14 +11,27 @@ export type Caller =
   | { kind: "backend" }
   /** From a ticket or `authenticate`. Without a policy, the owner may choose one. */
   | { kind: "owner"; owner: string; policy: string | undefined }
-  | { kind: "link"; id: string; pendingOnly: boolean }
+  | LinkHolder
+  /** Holds the URL of one resumable upload. */
+  | { kind: "sender"; id: string }
   | { kind: "anonymous" };
+
+export interface LinkHolder {
+  kind: "link";
+  id: string;
+  /** The status in which alone the link opens its upload, if any. */
+  while: UploadStatus | undefined;
+  /** Until when the holder's own cache may keep the file, in milliseconds; "public" if any cache may. */
+  cacheable: number | "public" | undefined;
+}
 
 const callersFor = {
   upload: ["backend", "owner", "anonymous"],
   see: ["backend", "owner"],
   download: ["backend", "owner", "link"],
   discard: ["backend", "owner", "anonymous"],
+  /** Ask about, add to and end a resumable upload. */
+  resume: ["sender"],
   /** Claim, list, delete claimed uploads, issue tickets, and read policies, stats and metrics. */
   manage: ["backend"],
 } satisfies Record<string, Caller["kind"][]>;
@@ -41,13 +54,21 @@ export function authorize(caller: Caller, action: Action, policies: ReadonlyMap<
 /** The row, if this caller may know that it exists. Any other looks exactly like a missing one. */
 export function visibleTo(caller: Caller, action: Action, row: UploadRow | undefined): UploadRow | undefined {
   if (!row || caller.kind === "backend") return row;
-  if (caller.kind === "link") return caller.id === row.id && !(caller.pendingOnly && row.record) ? row : undefined;
+  if (caller.kind === "sender") return caller.id === row.id ? row : undefined;
+  if (caller.kind === "link") {
+    const status = row.record ? "CLAIMED" : "PENDING";
+    return caller.id === row.id && (caller.while ?? status) === status ? row : undefined;
+  }
   const isTheirs = caller.kind === "owner" ? row.owner === caller.owner : row.quotaKey?.startsWith(anonymousQuota);
   // A claimed upload belongs to its record. Its sender learns only why it can no longer be discarded.
   return isTheirs && (row.status !== "CLAIMED" || action === "discard") ? row : undefined;
 }
 
 export function mayDeleteClaimed(caller: Caller): boolean {
+  return caller.kind === "backend";
+}
+
+export function mayLinkPermanently(caller: Caller): boolean {
   return caller.kind === "backend";
 }
 

@@ -1,6 +1,8 @@
 import type { IncomingMessage } from "node:http";
 import { Readable } from "node:stream";
 import type { ReadableStream } from "node:stream/web";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import type { HeaderReader } from "../access/request-head.js";
 import { ClaimcheckError } from "../base/errors.js";
 import { formatDuration, formatLimit } from "../base/units.js";
 
@@ -20,20 +22,23 @@ export class RequestBody {
   readonly declaredLength: number | undefined;
   private stream: Readable | undefined;
   private wake: (() => void) | undefined;
+  private state: "open" | "ended" | "stalled" = "open";
+  private aborted: Error | undefined;
 
   constructor(
-    private readonly request: Request,
-    private readonly incoming: NodeRequest | undefined,
+    private readonly headers: HeaderReader,
+    private readonly source: { incoming: NodeRequest | undefined; request?: Request },
     private readonly idleTimeout: number,
   ) {
-    const length = request.headers.get("content-length");
+    const length = headers.get("content-length");
     this.declaredLength = length !== null && /^\d+$/.test(length) ? Number(length) : undefined;
   }
 
-  /** Whether the client may still be sending. */
-  get unfinished(): boolean {
-    if (!this.incoming || this.incoming.complete || this.incoming.destroyed) return false;
-    return (this.declaredLength ?? 0) > 0 || this.request.headers.has("transfer-encoding");
+  /** Whether some of it stands between this request and the next on the connection. In HTTP/2, none ever does. */
+  get unread(): boolean {
+    const { incoming } = this.source;
+    if (this.state === "ended" || incoming?.readableEnded || incoming?.httpVersionMajor === 2) return false;
+    return (this.declaredLength ?? 0) > 0 || this.headers.has("transfer-encoding");
   }
 
   /** Throws at once if the headers already decide against the body. */
@@ -43,7 +48,7 @@ export class RequestBody {
         limit,
       });
     if ((this.declaredLength ?? 0) > limit) throw tooLarge();
-    if (!/^(identity)?$/i.test(this.request.headers.get("content-encoding") ?? "")) {
+    if (!/^(identity)?$/i.test(this.headers.get("content-encoding") ?? "")) {
       throw new ClaimcheckError("INVALID_INPUT", "The request has a Content-Encoding. Send its body uncompressed.");
     }
     return this.read(limit, tooLarge);
@@ -56,8 +61,27 @@ export class RequestBody {
     return Buffer.concat(chunks);
   }
 
-  /** Reads and drops the rest, within bounds. */
+  /** Makes the read that is waiting, or else the next one, throw `error`. */
+  abort(error: Error): void {
+    this.aborted = error;
+    this.wake?.();
+  }
+
+  /** Drops the rest if all of it is known to be here. Resolves to whether that has left the connection fit for use. */
+  async dropIfArrived(): Promise<boolean> {
+    const { incoming } = this.source;
+    // A request can be refused before the parser has come to a body in the same packet.
+    if (incoming && !incoming.complete) await nextTurn();
+    if (incoming?.complete) await this.drain();
+    return !this.unread;
+  }
+
+  /**
+   * Reads and drops the rest, within bounds. An answer is sent first and ended after this: closing a socket with
+   * unread data resets it, and a client that is still sending would see the reset instead of the answer.
+   */
   async drain(): Promise<void> {
+    if (this.state === "stalled") return;
     const deadline = performance.now() + drainLimits.total;
     try {
       const stream = this.open();
@@ -72,23 +96,27 @@ export class RequestBody {
   }
 
   private async *read(limit: number, tooLarge: () => Error): AsyncGenerator<Buffer, void> {
-    this.incoming?.[sendContinue]?.();
+    const { incoming } = this.source;
+    incoming?.[sendContinue]?.();
     const stream = this.open();
     const expected = Math.max(1, (minBytesPerSecond * this.idleTimeout) / 1000);
     // Only time spent waiting for the client counts: a slow disk is not the client's fault.
     let waited = 0;
     let progress = 0;
     for (let total = 0; ; ) {
-      const chunk: Buffer | null = stream.destroyed ? null : stream.read();
+      if (this.aborted) throw this.aborted;
+      // What came before a connection broke is still handed out: a resumable upload keeps it.
+      const chunk: Buffer | null = stream.read();
       if (chunk) {
         total += chunk.length;
         if (total > limit) throw tooLarge();
         progress += chunk.length;
         if (progress >= expected) waited = progress = 0;
         yield chunk;
-      } else if (total === 0 && (stream.readableEnded || stream.destroyed) && this.incoming?.readableDidRead) {
+      } else if (total === 0 && (stream.readableEnded || stream.destroyed) && incoming?.readableDidRead) {
         throw alreadyRead();
-      } else if (stream.readableEnded) {
+      } else if (stream.readableEnded || (stream === incoming && incoming.complete && !stream.destroyed)) {
+        this.state = "ended";
         return;
       } else if (stream.destroyed) {
         throw new ClaimcheckError("MALFORMED_MULTIPART", "The connection closed before the request ended.");
@@ -103,11 +131,15 @@ export class RequestBody {
   /** Node's own stream is much faster than the web stream around it, but only usable if nothing else reads it. */
   private open(): Readable {
     if (this.stream) return this.stream;
-    const { incoming, request } = this;
-    if (request.bodyUsed) throw alreadyRead();
-    if (incoming && incoming.readableFlowing === null && !incoming.readableDidRead) this.stream = incoming;
-    else this.stream = request.body ? Readable.fromWeb(request.body as ReadableStream) : Readable.from([]);
-    for (const event of ["readable", "end", "close", "error"]) this.stream.on(event, () => this.wake?.());
+    const { incoming, request } = this.source;
+    if (request ? request.bodyUsed : incoming?.readableDidRead) throw alreadyRead();
+    if (incoming && (!request || (incoming.readableFlowing === null && !incoming.readableDidRead))) {
+      this.stream = incoming;
+    } else {
+      this.stream = request?.body ? Readable.fromWeb(request.body as ReadableStream) : Readable.from([]);
+    }
+    const wake = (): void => this.wake?.();
+    this.stream.on("readable", wake).on("end", wake).on("close", wake).on("error", wake);
     return this.stream;
   }
 
@@ -124,6 +156,7 @@ export class RequestBody {
   }
 
   private timeout(progress: number): ClaimcheckError {
+    this.state = "stalled";
     const rate = progress === 0 ? "nothing" : `less than ${minBytesPerSecond} bytes a second`;
     const message = `The client sent ${rate} for ${formatDuration(this.idleTimeout)} (idleTimeout).`;
     return new ClaimcheckError("TIMEOUT", message);

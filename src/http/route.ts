@@ -1,26 +1,41 @@
 import type { ServerResponse } from "node:http";
+import type { Readable } from "node:stream";
+import type { HeaderReader } from "../access/request-head.js";
 import type { Action, Caller } from "../access/rules.js";
 import type { ClaimcheckError } from "../base/errors.js";
 import type { Service } from "../service/service.js";
 import type { RequestBody } from "./body.js";
+import type { Target } from "./target.js";
 
 export interface Route {
-  method: "GET" | "POST" | "DELETE";
+  /** GET answers HEAD too, unless the path has a route for it. A CORS preflight reaches no route. */
+  method: "GET" | "HEAD" | "POST" | "PUT" | "PATCH" | "DELETE" | "OPTIONS";
+  /** A segment may be a `:name`, and the last may be `*`, for all the rest. */
   path: string;
   /** Checked before `handle` runs. A route for `anyone` does not look at credentials at all. */
   access: Action | "anyone";
   handle(exchange: Exchange): Promise<Reply> | Reply;
+  /** For every answer, errors included. */
+  headers?: Record<string, string> | undefined;
+  /** Headers that pages of other origins may read, beside the usual ones. */
+  exposed?: string[] | undefined;
   /** The body of an error, where it is not the usual one. */
   errorBody?(error: ClaimcheckError): unknown;
+  /** Changes the answer to an error, where the usual one does not suit. */
+  refuse?(error: ClaimcheckError, usual: Reply, headers: HeaderReader): Reply;
   /** Polled routes are logged at the level debug. */
   quiet?: boolean;
 }
 
+/** The segments that a route's path names, as they were sent. */
+export type Params = Record<string, string>;
+
 /** One request that has been let in. */
 export interface Exchange {
   service: Service;
-  request: Request;
-  url: URL;
+  request: { method: string; headers: HeaderReader };
+  url: Target;
+  params: Params;
   /** The route's `:id`. */
   id: string;
   caller: Caller;
@@ -37,7 +52,8 @@ export interface Reply {
   status: number;
   /** With names in lower case. */
   headers?: Record<string, string>;
-  body?: string | ReadableStream<Uint8Array> | null;
+  /** A stream that fails breaks the connection, so that a part cannot pass for the whole. */
+  body?: string | Uint8Array | Readable | null | undefined;
 }
 
 export function json(status: number, value: unknown, headers: Record<string, string> = {}): Reply {

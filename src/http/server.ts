@@ -12,8 +12,10 @@ export interface Listener {
   stop(within: number): Promise<number>;
 }
 
-export async function listen(app: Hono, { host, port }: { host: string; port: number }): Promise<Listener> {
-  const respond = getRequestListener(app.fetch, { hostname: "localhost" });
+type Handler = (incoming: NodeRequest, outgoing: ServerResponse) => Promise<void>;
+
+export async function listen(app: Handler | Hono, { host, port }: { host: string; port: number }): Promise<Listener> {
+  const respond = typeof app === "function" ? app : getRequestListener(app.fetch, { hostname: "localhost" });
   // By connection, not by request: a Map whose keys come and go keeps what it held alive until a full collection.
   const latest = new Map<Socket, ServerResponse>();
   let inFlight = 0;

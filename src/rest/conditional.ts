@@ -1,10 +1,11 @@
+import type { HeaderReader } from "../access/request-head.js";
 import { ClaimcheckError } from "../base/errors.js";
 import type { ByteRange } from "../uploads/storage.js";
 
 // Conditional and range requests: https://www.rfc-editor.org/rfc/rfc9110#section-13.2.2
 
 /** Whether the client's copy is current. Throws if the client wants only a version that this is not. */
-export function isNotModified(headers: Headers, etag: string, modified: Date): boolean {
+export function isNotModified(headers: HeaderReader, etag: string, modified: Date): boolean {
   const lists = (value: string): boolean => value.split(",").some((tag) => ["*", etag].includes(tag.trim()));
   const modifiedSecond = Math.floor(modified.getTime() / 1000) * 1000;
   const dateIn = (name: string): number => Date.parse(headers.get(name) ?? "");
@@ -21,7 +22,12 @@ export function isNotModified(headers: Headers, etag: string, modified: Date): b
 }
 
 /** The single range that was asked for. Several ranges, or one that does not parse, get the whole file. */
-export function requestedRange(headers: Headers, etag: string, modified: Date, size: number): ByteRange | undefined {
+export function requestedRange(
+  headers: HeaderReader,
+  etag: string,
+  modified: Date,
+  size: number,
+): ByteRange | undefined {
   const [, first, last] = /^bytes=\s*(\d*)-(\d*)\s*$/i.exec(headers.get("range") ?? "") ?? [];
   if (!first && !last) return undefined;
   if (first && last && Number(first) > Number(last)) return undefined;

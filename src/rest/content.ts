@@ -1,4 +1,4 @@
-import type { Readable } from "node:stream";
+import { pipeline, type Readable, Transform } from "node:stream";
 import { visibleTo } from "../access/rules.js";
 import { isSafeInline } from "../content-type/inline.js";
 import type { Exchange, Reply, Route } from "../http/route.js";
@@ -41,42 +41,19 @@ async function download(exchange: Exchange): Promise<Reply> {
     ...(range && { "content-range": `bytes ${range.start}-${range.end}/${row.size}` }),
   };
   if (request.method === "HEAD") return { status: 200, headers };
-  return { status: range ? 206 : 200, headers, body: send(await openBytes(service, id, range), length, exchange) };
+  return { status: range ? 206 : 200, headers, body: exactly(length, await openBytes(service, id, range), id) };
 }
 
-/** Streams exactly `length` bytes, or breaks the connection: a damaged file must not pass for a whole one. */
-function send(file: Readable, length: number, { service, outgoing, report, id }: Exchange): ReadableStream<Uint8Array> {
-  const chunks: AsyncIterator<Buffer, undefined> = file[Symbol.asyncIterator]();
-  // A client that stops reading must not keep the file open for ever.
-  const stalled = setTimeout(() => close(), service.settings.idleTimeout).unref();
-  let sent = 0;
-  const close = (): void => {
-    clearTimeout(stalled);
-    file.destroy();
-    outgoing?.destroy();
-  };
-  return new ReadableStream(
-    {
-      async pull(controller) {
-        try {
-          const { value } = await chunks.next();
-          stalled.refresh();
-          sent += value?.length ?? 0;
-          if (value ? sent > length : sent < length)
-            throw new Error(`Upload ${id} has the wrong size. Run claimcheck verify.`);
-          if (value) return controller.enqueue(value);
-          clearTimeout(stalled);
-          controller.close();
-        } catch (error) {
-          const reported = outgoing?.destroyed ? error : report(error);
-          close();
-          // Node's server would print a failed stream to the console; closing the socket has said it all.
-          if (outgoing) controller.close();
-          else controller.error(reported);
-        }
-      },
-      cancel: close,
+/** Fails unless the file has `length` bytes: a damaged one must not pass for a whole one. */
+function exactly(length: number, file: Readable, id: string): Readable {
+  const wrongSize = (): Error => new Error(`Upload ${id} has the wrong size. Run claimcheck verify.`);
+  let seen = 0;
+  const check = new Transform({
+    transform(chunk: Buffer, _, done) {
+      seen += chunk.length;
+      done(seen > length ? wrongSize() : null, chunk);
     },
-    { highWaterMark: 1 },
-  );
+    flush: (done) => done(seen < length ? wrongSize() : null),
+  });
+  return pipeline(file, check, () => {});
 }

@@ -2,7 +2,7 @@ import { mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
-import { createApp } from "../../src/app.js";
+import { createHandler } from "../../src/app.js";
 import { parseSettings } from "../../src/config/settings.js";
 import { listen } from "../../src/http/server.js";
 import { createService } from "../../src/service/service.js";
@@ -51,7 +51,7 @@ export async function startService({ clock, authenticate, inspect, ...settings }
     authenticate,
     inspect,
   });
-  const listener = await listen(createApp(service), { host: "127.0.0.1", port: 0 });
+  const listener = await listen(createHandler(service), { host: "127.0.0.1", port: 0 });
   onTestFinished(async () => {
     await listener.stop(0);
     await service.close();
