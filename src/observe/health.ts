@@ -17,7 +17,7 @@ export interface Health {
 const answerWithin = 3000;
 const ok: Check = { status: "ok" };
 
-/** Nothing is cached, but callers who arrive during a check share it, so polling cannot pile up work. */
+/** Callers who arrive during a check share it, so polling cannot pile up work. */
 export function createHealthCheck({ catalog, storage, freeSpace }: Context, janitor: Janitor): () => Promise<Health> {
   const checkDatabase = bounded("down", async () => {
     await catalog.check();

@@ -30,7 +30,7 @@ interface Upkeep {
   identity(): Promise<string | undefined>;
   /** Prepares empty storage and writes the identity, durably, unless there is one. */
   adopt(identity: string): Promise<void>;
-  /** Throws unless a file could be written now. */
+  /** Throws unless a file could be written now. On S3, a write that worked is trusted until one fails, or for minutes. */
   check(): Promise<void>;
   close(): Promise<void>;
 }

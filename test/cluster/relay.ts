@@ -2,11 +2,18 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { onTestFinished } from "vitest";
 
+export const answer = (status, xml) =>
+  `HTTP/1.1 ${status} Relayed\r\nconnection: close\r\ndate: ${new Date().toUTCString()}\r\ncontent-length: ${xml.length}\r\n\r\n${xml}`;
+
+/** An error as S3 words it. */
+export const refusal = (status, code, message = code) =>
+  answer(status, `<?xml version="1.0"?><Error><Code>${code}</Code><Message>${message}</Message></Error>`);
+
 /**
  * A relay in front of the server at `url`, for faults of the network. `relay.fault(sent)` sees all that clients send,
  * and may return what is to go wrong on that connection:
- * "cut" closes it before the bytes arrive, "lose-reply" closes it when the server answers them, and "busy" answers
- * them with a 503. While `relay.silent` is true, nothing gets through in either direction.
+ * "cut" closes it before the bytes arrive, "lose-reply" closes it when the server answers them, and an answer made
+ * by `refusal` or `answer` is given in the server's place. While `relay.silent` is true, nothing gets through in either direction.
  */
 export async function startRelay(url) {
   const target = new URL(url);
@@ -21,8 +28,7 @@ export async function startRelay(url) {
     client.on("data", (bytes) => {
       fault ??= relay.fault(bytes.toString("latin1", 0, 2000));
       if (fault === "cut") client.destroy();
-      else if (fault === "busy")
-        client.writable && client.end("HTTP/1.1 503 Slow Down\r\nconnection: close\r\ncontent-length: 0\r\n\r\n");
+      else if (fault?.startsWith("HTTP/")) client.writable && client.end(fault);
       else if (!relay.silent) server.write(bytes);
     });
     server.on("data", (bytes) => {

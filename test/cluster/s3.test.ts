@@ -5,26 +5,14 @@ import { inspect } from "node:util";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { Bucket } from "../../src/storage/s3/bucket.js";
 import { partSizeFor } from "../../src/storage/s3/multipart-upload.js";
-import { S3Storage } from "../../src/storage/s3/s3-storage.js";
 import { newUploadId } from "../../src/uploads/upload.js";
 import { begin, digestOf, part, put } from "../conformance/storage-rules.js";
 import { outcomeOf, times } from "../conformance/subjects.js";
 import { sha256 } from "../support/api.js";
 import { inBucket, keyOf, newPrefix } from "./place.js";
-import { startRelay } from "./relay.js";
+import { refusal } from "./relay.js";
+import { behindRelay, open } from "./s3-storages.js";
 import { withS3 } from "./servers/s3.js";
-
-function open(s3, limits) {
-  const storage = new S3Storage(s3, limits);
-  onTestFinished(() => storage.close());
-  return storage;
-}
-
-async function behindRelay(limits) {
-  const s3 = newPrefix();
-  const relay = await startRelay(s3.endpoint);
-  return { s3, relay, storage: open({ ...s3, endpoint: relay.url }, limits) };
-}
 
 describe("memory", () => {
   test("parts are as small as S3 allows, and large enough for maxFileSize", () => {
@@ -61,7 +49,7 @@ describe("memory", () => {
     [0, 2],
     [100 * part, 5],
   ])("with a budget of %i bytes and S3 stalled, a writer is held at %i parts", async (sharedMemory, parts) => {
-    const { relay, storage } = await behindRelay({ sharedMemory, patience: 500 });
+    const { relay, storage } = await behindRelay({ sharedMemory, patience: 500, retryFor: 0 });
     relay.silent = true;
     const file = storage.create(newUploadId());
     let taken = 0;
@@ -76,7 +64,7 @@ describe("memory", () => {
 describe("a network that fails", () => {
   test.each([
     ["a part is cut off", /^PUT .*partNumber=2/, "cut"],
-    ["a part is throttled", /^PUT .*partNumber=1/, "busy"],
+    ["a part is throttled", /^PUT .*partNumber=1/, refusal(503, "SlowDown")],
     ["the answer to the completion is lost", /^POST .*uploadId=/, "lose-reply"],
   ])("when %s, the file is still stored whole", async (_, pattern, fault) => {
     const { s3, relay, storage } = await behindRelay();
@@ -92,7 +80,7 @@ describe("a network that fails", () => {
     ["a part never arrives", part + 10, /^PUT .*partNumber=2/, "cut"],
     ["a publish goes through unanswered", 10, /^PUT /, "lose-reply"],
   ])("when %s, a discard leaves nothing", async (_, size, pattern, fault) => {
-    const { s3, relay, storage } = await behindRelay();
+    const { s3, relay, storage } = await behindRelay({ retryFor: 500 });
     relay.fault = (sent) => (pattern.test(sent) ? fault : undefined);
     const { file } = await begin(storage, randomBytes(size));
     expect(await outcomeOf(file.finish().then(file.publish))).toBe("UNAVAILABLE");

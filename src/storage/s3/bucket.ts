@@ -5,17 +5,17 @@ import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
 import type { S3Settings } from "../../config/settings.js";
 import type { ByteRange, PresignOptions } from "../../uploads/storage.js";
 import { createClient } from "./client.js";
+import { Deleter } from "./deleter.js";
 import { download } from "./download.js";
-import { failureName, ignoring, statusOf, storageError, throwStorageError } from "./failures.js";
-
-/** S3 takes 1,000, but other servers delete them one by one, and answer only at the end. */
-const keysPerDelete = 100;
+import { ignoring, isContended, isUnsupported, statusOf, throwStorageError } from "./failures.js";
+import { persistently } from "./retry.js";
 
 /** The objects of one bucket, by key. Failures are ClaimcheckErrors. */
 export class Bucket {
   readonly name: string;
   readonly client: S3;
   private readonly downloads: S3;
+  private readonly deleter: Deleter;
   /** S3's clock minus `performance.now()`, as of its latest answer. */
   private clockOffset = Number.NaN;
 
@@ -26,6 +26,7 @@ export class Bucket {
     this.name = settings.bucket;
     this.client = createClient(settings, { connectionTimeout: patience / 2, socketTimeout: patience });
     this.downloads = createClient(settings, { connectionTimeout: patience / 2 });
+    this.deleter = new Deleter(this.client, this.name);
     this.client.middlewareStack.add(
       (next) => async (args) => {
         const result = await next(args);
@@ -49,12 +50,21 @@ export class Bucket {
 
   /** Leaves an object that is already there alone, on servers that have conditional writes. */
   async putIfAbsent(Key: string, Body: string): Promise<void> {
-    try {
-      await this.client.putObject({ Bucket: this.name, Key, Body, IfNoneMatch: "*" });
-    } catch (error) {
-      if (statusOf(error) === 501) return this.put(Key, Body);
-      if (statusOf(error) !== 412) throwStorageError(error);
-    }
+    await persistently(async () => {
+      try {
+        await this.client.putObject({ Bucket: this.name, Key, Body, IfNoneMatch: "*" });
+      } catch (error) {
+        if (isUnsupported(error)) return this.put(Key, Body);
+        if (statusOf(error) !== 412) throwStorageError(error);
+      }
+    });
+  }
+
+  /** Throws unless the key can be written. To meet another node's write to it is as good as writing it. */
+  async probe(Key: string): Promise<void> {
+    await this.client.putObject({ Bucket: this.name, Key, Body: Buffer.from("ok") }).catch((error: unknown) => {
+      if (!isContended(error)) throwStorageError(error);
+    });
   }
 
   read(Key: string, range?: ByteRange): Promise<Readable | undefined> {
@@ -102,22 +112,12 @@ export class Bucket {
   }
 
   /** Returns the keys that S3 would not delete, with why. Throws if it does not take the request at all. */
-  async delete(keys: string[]): Promise<Map<string, Error>> {
-    const failures = new Map<string, Error>();
-    for (let start = 0; start < keys.length; start += keysPerDelete) {
-      const Delete = { Quiet: true, Objects: keys.slice(start, start + keysPerDelete).map((Key) => ({ Key })) };
-      const { Errors = [] } = await this.client.deleteObjects({ Bucket: this.name, Delete }).catch(throwStorageError);
-      for (const { Key = "", Code, Message } of Errors) {
-        const error = Object.assign(new Error(Message), { name: Code });
-        if (failureName(error) !== "NoSuchKey") failures.set(Key, storageError(error));
-      }
-    }
-    return failures;
+  delete(keys: string[]): Promise<Map<string, Error>> {
+    return this.deleter.many(keys);
   }
 
-  async deleteOne(Key: string): Promise<void> {
-    const failure = (await this.delete([Key])).get(Key);
-    if (failure) throw failure;
+  deleteOne(key: string): Promise<void> {
+    return this.deleter.one(key);
   }
 
   async *list(Prefix: string): AsyncGenerator<{ key: string; age: number }> {
@@ -130,7 +130,7 @@ export class Bucket {
     } while (ContinuationToken);
   }
 
-  /** The multipart uploads that are neither completed nor aborted. */
+  /** The multipart uploads that are neither completed nor aborted. MinIO finds them only by their whole key. */
   async *unfinished(Prefix: string): AsyncGenerator<MultipartUpload> {
     for (let after = {}, more = true; more; ) {
       const request = { Bucket: this.name, Prefix, ...after };

@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
 import { S3 } from "@aws-sdk/client-s3";
 import type { S3Settings } from "../../config/settings.js";
+import { useContentMd5 } from "./content-md5.js";
 
 export interface Timeouts {
   connectionTimeout: number;
@@ -26,17 +26,6 @@ export function createClient(settings: S3Settings, timeouts: Timeouts): S3 {
     expectContinueHeader: false,
     requestHandler: { ...timeouts, httpAgent: agent, httpsAgent: agent },
   });
-  // Those same servers want Content-MD5 on DeleteObjects, which the SDK no longer sends.
-  client.middlewareStack.add(
-    (next, { commandName }) =>
-      (args) => {
-        const request = args.request as { body: string; headers: Record<string, string> };
-        if (commandName === "DeleteObjectsCommand") {
-          request.headers["content-md5"] = createHash("md5").update(request.body).digest("base64");
-        }
-        return next(args);
-      },
-    { step: "build" },
-  );
+  useContentMd5(client);
   return client;
 }

@@ -5,6 +5,7 @@ export class Layout {
   /** Empty, or ending in a slash. */
   readonly root: string;
   readonly identity: string;
+  readonly probe: string;
   readonly incoming: string;
   readonly files: string;
 
@@ -15,6 +16,7 @@ export class Layout {
       .join("");
     this.root = root;
     this.identity = `${root}identity`;
+    this.probe = `${root}probe`;
     this.incoming = `${root}incoming/`;
     this.files = `${root}files/`;
   }

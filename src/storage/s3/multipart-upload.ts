@@ -3,6 +3,7 @@ import { ClaimcheckError } from "../../base/errors.js";
 import type { Bucket } from "./bucket.js";
 import type { Budget } from "./budget.js";
 import { ignoring, storageError } from "./failures.js";
+import { type Persistence, persistently } from "./retry.js";
 
 // https://docs.aws.amazon.com/AmazonS3/latest/userguide/qfacts.html
 const smallestPart = 5 * 1024 ** 2;
@@ -31,9 +32,11 @@ export class MultipartUpload {
     private readonly bucket: Bucket,
     private readonly key: string,
     private readonly budget: Budget,
+    private readonly persistence: Persistence,
   ) {
     const target = { Bucket: bucket.name, Key: key };
-    this.started = bucket.client.createMultipartUpload(target).then(({ UploadId }) => ({ ...target, UploadId }));
+    const starting = persistently(() => bucket.client.createMultipartUpload(target), persistence);
+    this.started = starting.then(({ UploadId }) => ({ ...target, UploadId }));
   }
 
   /** Resolves once the part is on its way. One part may always be in flight; more need the budget. */
@@ -60,9 +63,12 @@ export class MultipartUpload {
 
   async complete(): Promise<void> {
     const request = { ...(await this.started), MultipartUpload: { Parts: this.parts } };
-    if (await this.bucket.client.completeMultipartUpload(request).catch(ignoring("NoSuchUpload"))) return;
-    // If the answer to a first try was lost, the second finds the upload gone, and the object in its place.
-    if ((await this.bucket.head(this.key))?.size === this.size) return;
+    const isWhole = await persistently(async () => {
+      if (await this.bucket.client.completeMultipartUpload(request).catch(ignoring("NoSuchUpload"))) return true;
+      // If the answer to a first try was lost, the second finds the upload gone, and the object in its place.
+      return (await this.bucket.head(this.key))?.size === this.size;
+    }, this.persistence);
+    if (isWhole) return;
     throw new ClaimcheckError("UNAVAILABLE", "Storage dropped the file before it was complete. Send it again.");
   }
 
@@ -79,7 +85,7 @@ export class MultipartUpload {
     this.size += Body.length;
     try {
       const request = { ...(await this.started), PartNumber: part.PartNumber, Body };
-      part.ETag = (await this.bucket.client.uploadPart(request)).ETag;
+      part.ETag = (await persistently(() => this.bucket.client.uploadPart(request), this.persistence)).ETag;
     } catch (error) {
       this.failure ??= storageError(error);
     }

@@ -3,6 +3,7 @@ import { ClaimcheckError } from "../../base/errors.js";
 import type { Bucket } from "./bucket.js";
 import type { Budget } from "./budget.js";
 import { MultipartUpload } from "./multipart-upload.js";
+import { type Persistence, persistently } from "./retry.js";
 
 const empty = Buffer.alloc(0);
 
@@ -16,13 +17,18 @@ export class ObjectWriter {
   private upload: MultipartUpload | undefined;
   private giveBack: (() => void) | undefined;
   private publishing: Promise<void> | undefined;
+  private readonly discarded = new AbortController();
+  private readonly persistence: Persistence;
 
   constructor(
     private readonly bucket: Bucket,
     private readonly key: string,
     private readonly partSize: number,
     private readonly budget: Budget,
-  ) {}
+    retryFor: number | undefined,
+  ) {
+    this.persistence = { retryFor, signal: this.discarded.signal };
+  }
 
   async write(chunk: Buffer): Promise<void> {
     const fits = chunk.subarray(0, this.partSize - this.filled);
@@ -51,7 +57,9 @@ export class ObjectWriter {
   }
 
   publish(): Promise<void> {
-    this.publishing ??= this.upload?.complete() ?? this.bucket.put(this.key, this.held());
+    const bytes = this.held();
+    this.publishing ??=
+      this.upload?.complete() ?? persistently(() => this.bucket.put(this.key, bytes), this.persistence);
     return this.publishing;
   }
 
@@ -63,6 +71,7 @@ export class ObjectWriter {
   }
 
   async discard(): Promise<void> {
+    this.discarded.abort();
     this.release();
     const published = await this.publishing?.then(
       () => true,
@@ -90,7 +99,7 @@ export class ObjectWriter {
     const part = this.held();
     this.buffer = empty;
     this.filled = 0;
-    this.upload ??= new MultipartUpload(this.bucket, this.key, this.budget);
+    this.upload ??= new MultipartUpload(this.bucket, this.key, this.budget, this.persistence);
     return this.upload.add(part);
   }
 }

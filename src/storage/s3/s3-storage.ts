@@ -1,4 +1,3 @@
-import { randomUUID } from "node:crypto";
 import type { Readable } from "node:stream";
 import { ClaimcheckError } from "../../base/errors.js";
 import type { S3Settings } from "../../config/settings.js";
@@ -17,7 +16,12 @@ export interface S3Limits {
   sharedMemory?: number;
   /** How long S3 may stay silent on one try of a request, in milliseconds. */
   patience?: number;
+  /** How long a write of a file's bytes is tried again, in milliseconds. */
+  retryFor?: number;
 }
+
+/** Each write leaves an old version behind in a versioned bucket, so health does not make one each time. */
+const probeEvery = 5 * 60_000;
 
 /** One object for each upload. Nothing is written to the node's disk. */
 export class S3Storage implements Storage {
@@ -27,12 +31,15 @@ export class S3Storage implements Storage {
   private readonly layout: Layout;
   private readonly budget: Budget;
   private readonly signs: SignsOfLife;
+  private readonly retryFor: number | undefined;
+  private probedAt = Number.NEGATIVE_INFINITY;
 
   constructor(
     settings: S3Settings,
-    { maxFileSize = 0, sharedMemory = 64 * 1024 ** 2, patience = 10_000 }: S3Limits = {},
+    { maxFileSize = 0, sharedMemory = 64 * 1024 ** 2, patience = 10_000, retryFor }: S3Limits = {},
   ) {
     this.partSize = partSizeFor(maxFileSize);
+    this.retryFor = retryFor;
     this.bucket = new Bucket(settings, patience);
     this.layout = new Layout(settings.prefix);
     this.budget = new Budget(sharedMemory);
@@ -40,13 +47,17 @@ export class S3Storage implements Storage {
   }
 
   create(id: string): IncomingFile {
-    const writer = new ObjectWriter(this.bucket, this.layout.file(id), this.partSize, this.budget);
+    const writer = new ObjectWriter(this.bucket, this.layout.file(id), this.partSize, this.budget, this.retryFor);
+    const probeSoon = (error: unknown): never => {
+      this.probedAt = Number.NEGATIVE_INFINITY;
+      throw error;
+    };
     this.signs.begin(id);
     return {
-      write: (chunk) => writer.write(chunk),
-      finish: () => writer.finish(),
+      write: (chunk) => writer.write(chunk).catch(probeSoon),
+      finish: () => writer.finish().catch(probeSoon),
       read: () => writer.read(),
-      publish: () => writer.publish(),
+      publish: () => writer.publish().catch(probeSoon),
       release: () => {
         this.signs.end(id);
         writer.release();
@@ -90,18 +101,24 @@ export class S3Storage implements Storage {
 
   async clearIncoming(idleFor: number): Promise<{ cleared: number; failures: Error[] }> {
     const result = { cleared: 0, failures: [] as Error[] };
-    for await (const upload of this.bucket.unfinished(this.layout.files)) {
-      const id = this.layout.idOf(upload.Key ?? "");
-      if (!id || this.signs.isHere(id) || this.bucket.ageOf(upload.Initiated) < idleFor) continue;
-      if ((await this.signs.idle(id)) < idleFor) continue;
-      try {
-        if (await this.bucket.abort(upload)) result.cleared += 1;
-      } catch (error) {
-        result.failures.push(error as Error);
+    const rolls = await this.signs.abandoned(idleFor);
+    // MinIO lists nothing under a prefix, so the files that dead nodes were receiving are also looked up by key.
+    const keys = rolls.flatMap(({ ids }) => [...ids].map((id) => this.layout.file(id)));
+    for (const prefix of [this.layout.files, ...keys]) {
+      for await (const upload of this.bucket.unfinished(prefix)) {
+        const id = this.layout.idOf(upload.Key ?? "");
+        if (!id || this.signs.isHere(id) || this.bucket.ageOf(upload.Initiated) < idleFor) continue;
+        if ((await this.signs.idle(id)) < idleFor) continue;
+        try {
+          if (await this.bucket.abort(upload)) result.cleared += 1;
+        } catch (error) {
+          result.failures.push(error as Error);
+        }
       }
     }
-    result.failures.push(...(await this.signs.clearRolls(idleFor)));
-    return result;
+    // After a failure the rolls stay, as they may be all that leads to the upload.
+    if (result.failures.length > 0) return result;
+    return { ...result, failures: [...(await this.bucket.delete(rolls.map(({ key }) => key))).values()] };
   }
 
   async freeBytes(): Promise<number> {
@@ -120,10 +137,9 @@ export class S3Storage implements Storage {
     if ((await this.identity()) === undefined) {
       throw new ClaimcheckError("UNAVAILABLE", "The bucket no longer holds the store.");
     }
-    // To a reader it is an empty roll, and like one it is cleared if this node dies here.
-    const probe = `${this.layout.incoming}probe-${randomUUID()}`;
-    await this.bucket.put(probe, Buffer.alloc(0));
-    await this.bucket.deleteOne(probe);
+    if (performance.now() - this.probedAt < probeEvery) return;
+    await this.bucket.probe(this.layout.probe);
+    this.probedAt = performance.now();
   }
 
   async close(): Promise<void> {
