@@ -10,10 +10,12 @@ import { FileWriter } from "./file-writer.js";
 import { createFolder, Folders, syncFile, syncFolder } from "./folders.js";
 import { Layout } from "./layout.js";
 import { readSmallFile, streamFile } from "./reading.js";
+import { DiskVariants } from "./variants.js";
 
 /** One plain file for each upload. A file's modification time is its sign of life. */
 export class DiskStorage implements Storage {
   readonly heartbeat = 1000;
+  readonly variants: DiskVariants;
   private readonly layout: Layout;
   private readonly folders = new Folders();
   /** Where each of this process's incoming files is now, by ID. */
@@ -23,6 +25,7 @@ export class DiskStorage implements Storage {
 
   constructor(root: string) {
     this.layout = new Layout(root);
+    this.variants = new DiskVariants(this.layout);
   }
 
   create(id: string): IncomingFile {

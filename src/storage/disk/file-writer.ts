@@ -5,19 +5,24 @@ import { Descriptor } from "./descriptor.js";
 
 const backgroundSyncEvery = 16 * 1024 * 1024;
 
-/** Writes a new file, one chunk at a time, and syncs it. */
+/** Writes a file, one chunk at a time, and syncs it. */
 export class FileWriter {
   private readonly opened: Promise<Descriptor>;
   private direct: Descriptor | undefined;
   private mayGoDirect = "O_DIRECT" in constants;
-  private size = 0;
+  private size: number;
   private unsyncedBytes = 0;
   /** It never rejects: its failure waits in `failure`. */
   private syncing: Promise<void> | undefined;
   private failure: unknown;
 
-  constructor(private readonly path: string) {
-    this.opened = Descriptor.open(path, "wx");
+  /** With `resumeAt`, it carries on from that offset in a file that exists. Without, the file must be new. */
+  constructor(
+    private readonly path: string,
+    resumeAt?: number,
+  ) {
+    this.size = resumeAt ?? 0;
+    this.opened = Descriptor.open(path, resumeAt === undefined ? "wx" : "r+");
     // Whoever writes or finishes hears of it.
     this.opened.catch(() => {});
   }
@@ -36,13 +41,18 @@ export class FileWriter {
     if (this.unsyncedBytes >= backgroundSyncEvery) this.syncing ??= this.syncInBackground(file);
   }
 
-  async finish(): Promise<void> {
+  /** Makes what has been written durable, and keeps the file open. */
+  async sync(): Promise<void> {
     const file = await this.opened;
     // Linux reports a failed write-back to one sync only, so the background sync's failure must not be missed.
     await this.syncing;
     if (this.failure) throw this.failure;
     await file.datasync();
-    await Promise.all([file.close(), this.direct?.close()]);
+  }
+
+  async finish(): Promise<void> {
+    await this.sync();
+    await Promise.all([(await this.opened).close(), this.direct?.close()]);
   }
 
   /** Closes the file, whatever state it is in. */

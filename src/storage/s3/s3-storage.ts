@@ -8,6 +8,7 @@ import { Layout } from "./layout.js";
 import { partSizeFor } from "./multipart-upload.js";
 import { ObjectWriter } from "./object-writer.js";
 import { heartbeat, SignsOfLife } from "./signs-of-life.js";
+import { S3Variants } from "./variants.js";
 
 export interface S3Limits {
   /** Decides the size of the parts. */
@@ -26,6 +27,7 @@ const probeEvery = 5 * 60_000;
 /** One object for each upload. Nothing is written to the node's disk. */
 export class S3Storage implements Storage {
   readonly heartbeat = heartbeat;
+  readonly variants: S3Variants;
   private readonly partSize: number;
   private readonly bucket: Bucket;
   private readonly layout: Layout;
@@ -44,6 +46,7 @@ export class S3Storage implements Storage {
     this.layout = new Layout(settings.prefix);
     this.budget = new Budget(sharedMemory);
     this.signs = new SignsOfLife(this.bucket, this.layout.incoming);
+    this.variants = new S3Variants(this.bucket, this.layout);
   }
 
   create(id: string): IncomingFile {
