@@ -1,7 +1,8 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { formatBytes, formatDuration } from "../base/units.js";
+import { fieldsThatFit, withFields } from "../uploads/fields.js";
 import { type ListOptions, listUploads, maxPageSize } from "../uploads/find.js";
-import type { Upload, UploadStatus } from "../uploads/upload.js";
+import type { StoredUpload, UploadStatus } from "../uploads/upload.js";
 import { examples, type ReportFlags, reportCommand, withStore } from "./command.js";
 import { printJson, printTable } from "./output.js";
 
@@ -30,10 +31,13 @@ function toLimit(text: string): number {
 
 function list(flags: ReportFlags & ListOptions & { limit: number }): Promise<void> {
   return withStore(flags, async (store) => {
-    const { edges, hasNextPage } = await listUploads(store, { ...flags, first: flags.limit });
-    const uploads = edges.map(({ node }) => node);
-    const endCursor = edges.at(-1)?.cursor ?? null;
-    if (flags.json) return printJson({ uploads, hasNextPage, endCursor });
+    const page = await listUploads(store, { ...flags, first: flags.limit });
+    const found = page.edges.map(({ node }) => node);
+    // Only JSON shows the text fields, and it ends the page early if they are large.
+    const uploads = flags.json ? found.slice(0, fieldsThatFit(found)) : found;
+    const hasNextPage = page.hasNextPage || uploads.length < found.length;
+    const endCursor = page.edges[uploads.length - 1]?.cursor ?? null;
+    if (flags.json) return printJson({ uploads: await withFields(store, uploads), hasNextPage, endCursor });
     if (uploads.length === 0) return console.log("No uploads.");
     const now = await store.catalog.now();
     const rows = uploads.map((upload) => toCells(upload, now));
@@ -46,7 +50,10 @@ function list(flags: ReportFlags & ListOptions & { limit: number }): Promise<voi
   });
 }
 
-function toCells({ id, status, size, createdAt, expiresAt, record, slot, filename }: Upload, now: number): string[] {
+function toCells(
+  { id, status, size, createdAt, expiresAt, record, slot, filename }: StoredUpload,
+  now: number,
+): string[] {
   const seconds = (milliseconds: number): string => formatDuration(Math.max(0, Math.round(milliseconds / 1000)) * 1000);
   const expiry = expiresAt ? seconds(expiresAt.getTime() - now) : "-";
   return [

@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
 import { ClaimcheckError, systemCode } from "../base/errors.js";
+import { version } from "../base/packaged.js";
 import { printable } from "../base/text.js";
-import { version } from "../base/version.js";
 import { backupCommand } from "./backup.js";
 import { cleanupCommand } from "./cleanup.js";
 import { listCommand } from "./list.js";

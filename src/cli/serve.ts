@@ -30,13 +30,13 @@ async function serve(flags: Flags): Promise<void> {
   setFlagsFromString("--heap-growing-percent=200");
   // Loaded here, so that the other commands start without them.
   const { createService } = await import("../service/service.js");
-  const { createApp } = await import("../app.js");
+  const { createHandler } = await import("../app.js");
   const { listen } = await import("../http/server.js");
 
   const log = createLogger(settings.logLevel, process.stdout);
   const service = await createService(settings, { log });
   try {
-    const listener = await listen(createApp(service), settings).catch((error: unknown) => {
+    const listener = await listen(createHandler(service), settings).catch((error: unknown) => {
       if (systemCode(error) !== "EADDRINUSE") throw error;
       throw new ClaimcheckError("UNAVAILABLE", `Port ${settings.port} is in use. Choose another with --port.`);
     });

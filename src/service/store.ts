@@ -4,7 +4,7 @@ import { ClaimcheckError } from "../base/errors.js";
 import type { Settings } from "../config/settings.js";
 import { DiskStorage } from "../storage/disk/disk-storage.js";
 import { createFolder } from "../storage/disk/folders.js";
-import type { Catalog } from "../uploads/catalog.js";
+import type { Catalog, StoreIdentity } from "../uploads/catalog.js";
 import type { Clock, Store } from "../uploads/context.js";
 import type { Storage } from "../uploads/storage.js";
 import { admitIfBackup } from "./backup-marker.js";
@@ -53,23 +53,33 @@ export async function closeStore({ catalog, storage }: Store): Promise<void> {
 }
 
 const restore = "Restore it, or correct the setting that points to it.";
+const share = "If another node uses this database, the nodes need shared storage: set s3 on all of them.";
 
-/** The catalog is read first: it is marked as paired only after storage has its identity. */
-export async function pair({ catalog, storage }: Store, location: StoreLocation): Promise<void> {
-  const { id, paired } = await catalog.identity();
-  const names = describe(location);
-  let found = await storage.identity();
-  if (found === undefined && paired) {
-    throw refusal(
-      `The catalog in ${names.catalog} is in use, but its storage in ${names.storage} is missing. ${restore}`,
-    );
+/**
+ * The catalog is marked as paired only after storage has its identity, and both under its lock. So of two nodes that
+ * first start together, each with a disk of its own, the second is refused.
+ */
+export function pair({ catalog, storage }: Store, location: StoreLocation): Promise<void> {
+  return catalog.pair(async ({ id, paired }) => {
+    const found = await storage.identity();
+    if (found === id || (found === undefined && !paired && (await isEmpty(storage)))) await storage.adopt(id);
+    assertPair({ id, paired }, await storage.identity(), location);
+  });
+}
+
+/** `found` is the identity that storage carries. */
+export function assertPair(
+  { id, paired }: Pick<StoreIdentity, "id" | "paired">,
+  found: string | undefined,
+  location: StoreLocation,
+): void {
+  if (found === id) return;
+  const { catalog, storage } = describe(location);
+  if (found !== undefined || !paired) {
+    throw refusal(`The catalog in ${catalog} and the storage in ${storage} belong to different stores.`);
   }
-  if (found === id || (found === undefined && (await isEmpty(storage)))) await storage.adopt(id);
-  found = await storage.identity();
-  if (found !== id) {
-    throw refusal(`The catalog in ${names.catalog} and the storage in ${names.storage} belong to different stores.`);
-  }
-  if (!paired) await catalog.markPaired();
+  const sharing = location.databaseUrl && !location.s3 ? `\n${share}` : "";
+  throw refusal(`The catalog in ${catalog} is in use, but its storage in ${storage} is missing. ${restore}${sharing}`);
 }
 
 export async function isUnused(storage: Storage): Promise<boolean> {

@@ -2,16 +2,16 @@ import type { CompletedPart } from "@aws-sdk/client-s3";
 import { ClaimcheckError } from "../../base/errors.js";
 import type { Bucket } from "./bucket.js";
 import type { Budget } from "./budget.js";
-import { ignoring, storageError } from "./failures.js";
+import { ignoring } from "./failures.js";
+import { PartsInFlight } from "./parts-in-flight.js";
 import { type Persistence, persistently } from "./retry.js";
 
 // https://docs.aws.amazon.com/AmazonS3/latest/userguide/qfacts.html
-const smallestPart = 5 * 1024 ** 2;
-const mostParts = 10_000;
+export const smallestPart = 5 * 1024 ** 2;
+export const mostParts = 10_000;
 
 /** Amazon takes more, but the parts would be too large to hold in memory. */
 const largestFile = 5 * 1024 ** 4;
-const mostPartsInFlight = 4;
 
 /** The smallest size of part with which the largest file allowed still fits. */
 export function partSizeFor(maxFileSize: number): number {
@@ -23,42 +23,28 @@ export function partSizeFor(maxFileSize: number): number {
 export class MultipartUpload {
   private readonly started: Promise<{ Bucket: string; Key: string; UploadId: string | undefined }>;
   private readonly parts: CompletedPart[] = [];
-  /** These never reject: the first failure waits in `failure`. */
-  private readonly inFlight = new Set<Promise<void>>();
-  private failure: Error | undefined;
+  private readonly inFlight: PartsInFlight;
   private size = 0;
 
   constructor(
     private readonly bucket: Bucket,
     private readonly key: string,
-    private readonly budget: Budget,
+    budget: Budget,
     private readonly persistence: Persistence,
   ) {
+    this.inFlight = new PartsInFlight(budget);
     const target = { Bucket: bucket.name, Key: key };
     const starting = persistently(() => bucket.client.createMultipartUpload(target), persistence);
     this.started = starting.then(({ UploadId }) => ({ ...target, UploadId }));
   }
 
-  /** Resolves once the part is on its way. One part may always be in flight; more need the budget. */
-  async add(Body: Buffer): Promise<void> {
-    let giveBack: (() => void) | undefined;
-    while (this.inFlight.size > 0 && !this.failure) {
-      if (this.inFlight.size < mostPartsInFlight) giveBack = this.budget.take(Body.length);
-      if (giveBack) break;
-      await Promise.race(this.inFlight);
-    }
-    if (this.failure) throw this.failure;
-    const sending: Promise<void> = this.send(Body).finally(() => {
-      this.inFlight.delete(sending);
-      giveBack?.();
-    });
-    this.inFlight.add(sending);
+  /** Resolves once the part is on its way. */
+  add(Body: Buffer): Promise<void> {
+    return this.inFlight.add(Body.length, () => this.send(Body));
   }
 
-  /** Resolves once S3 has every part. */
-  async drain(): Promise<void> {
-    await Promise.all(this.inFlight);
-    if (this.failure) throw this.failure;
+  drain(): Promise<void> {
+    return this.inFlight.drain();
   }
 
   async complete(): Promise<void> {
@@ -74,7 +60,7 @@ export class MultipartUpload {
 
   async abort(): Promise<void> {
     // A part that is still on its way could outlive the abort.
-    await Promise.all(this.inFlight);
+    await this.inFlight.settled();
     const started = await this.started.catch(() => undefined);
     if (started) await this.bucket.abort(started);
   }
@@ -83,11 +69,7 @@ export class MultipartUpload {
     const part: CompletedPart = { PartNumber: this.parts.length + 1 };
     this.parts.push(part);
     this.size += Body.length;
-    try {
-      const request = { ...(await this.started), PartNumber: part.PartNumber, Body };
-      part.ETag = (await persistently(() => this.bucket.client.uploadPart(request), this.persistence)).ETag;
-    } catch (error) {
-      this.failure ??= storageError(error);
-    }
+    const request = { ...(await this.started), PartNumber: part.PartNumber, Body };
+    part.ETag = (await persistently(() => this.bucket.client.uploadPart(request), this.persistence)).ETag;
   }
 }
