@@ -1,9 +1,11 @@
 import type { Readable } from "node:stream";
+import type { Partials } from "./resumable/partials.js";
 import type { VariantStorage } from "./variant-storage.js";
 
 /** The bytes. IDs must pass `isUploadId`. Failures are ClaimcheckErrors: UNAVAILABLE or STORAGE_FULL. */
 export interface Storage extends Upkeep {
   readonly variants: VariantStorage;
+  readonly partials: Partials;
   create(id: string): IncomingFile;
   /** Undefined if there are no such bytes. */
   read(id: string, range?: ByteRange): Promise<Readable | undefined>;
@@ -24,8 +26,11 @@ export interface Storage extends Upkeep {
 interface Upkeep {
   /** How often an incoming file shows a sign of life, in milliseconds, from `create` to `release` or `discard`. */
   readonly heartbeat: number;
-  /** Removes unpublished files with no sign of life for `idleFor` milliseconds, as a crash leaves them. */
-  clearIncoming(idleFor: number): Promise<{ cleared: number; failures: Error[] }>;
+  /**
+   * Removes unpublished files with no sign of life for `idleFor` milliseconds, as a crash leaves them. With `ids`, it
+   * need look at no others. That is the only way to find them on MinIO, which cannot list them.
+   */
+  clearIncoming(idleFor: number, ids?: string[]): Promise<{ cleared: number; failures: Error[] }>;
   /** Infinity where there is no such limit. */
   freeBytes(): Promise<number>;
   /** The ID of the catalog that these bytes belong to, if one was ever written. */

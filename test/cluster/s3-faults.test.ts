@@ -151,21 +151,13 @@ describe("other servers", () => {
     expect([hit.length, await storage.identity()]).toEqual([most, "store"]);
   });
 
-  test("where unfinished uploads are listed only by their whole key, a dead node's are still found", async () => {
+  test("where unfinished uploads are listed only by their whole key, they are found by ID", async () => {
     const { s3, relay, storage } = await behindRelay();
     const id = newUploadId();
-    await withS3(s3, async (client) => {
-      await client.createMultipartUpload({ Bucket: s3.bucket, Key: keyOf(s3, id) });
-      await client.putObject({ Bucket: s3.bucket, Key: `${s3.prefix}/incoming/dead-node`, Body: id });
-    });
-    let abortsFail = true;
-    relay.fault = (sent) => {
-      if (/^GET .*prefix=\S*%2F&uploads/.test(sent)) return answer(200, "<ListMultipartUploadsResult/>");
-      return abortsFail && sent.startsWith("DELETE") ? refusal(403, "AccessDenied") : undefined;
-    };
-    expect(await storage.clearIncoming(0)).toMatchObject({ cleared: 0, failures: [{ code: "UNAVAILABLE" }] });
-    abortsFail = false;
-    expect(await storage.clearIncoming(0)).toEqual({ cleared: 1, failures: [] });
+    await withS3(s3, (client) => client.createMultipartUpload({ Bucket: s3.bucket, Key: keyOf(s3, id) }));
+    failing(relay, /^GET .*prefix=\S*%2F&uploads/, answer(200, "<ListMultipartUploadsResult/>"));
+    expect(await storage.clearIncoming(0)).toEqual({ cleared: 0, failures: [] });
+    expect(await storage.clearIncoming(0, [newUploadId(), id])).toEqual({ cleared: 1, failures: [] });
     expect(await inBucket(s3)).toEqual(nothing);
   });
 });

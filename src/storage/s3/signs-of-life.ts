@@ -1,5 +1,4 @@
 import { randomUUID } from "node:crypto";
-import { isUploadId } from "../../uploads/upload.js";
 import type { Bucket } from "./bucket.js";
 
 export const heartbeat = 2000;
@@ -54,9 +53,10 @@ export class SignsOfLife {
     return Math.min(...naming.map(({ age }) => age));
   }
 
-  /** The rolls of the nodes that have died. */
-  async abandoned(idleFor: number): Promise<Roll[]> {
-    return (await this.readRolls()).filter(({ age }) => age >= idleFor);
+  /** Removes the rolls of dead nodes, and returns the failures. */
+  async clearRolls(idleFor: number): Promise<Error[]> {
+    const abandoned = (await this.readRolls()).filter(({ age }) => age >= idleFor);
+    return [...(await this.bucket.delete(abandoned.map(({ key }) => key))).values()];
   }
 
   async close(): Promise<void> {
@@ -68,7 +68,7 @@ export class SignsOfLife {
   private async readRolls(): Promise<Roll[]> {
     const rolls: Roll[] = [];
     for await (const { key, age } of this.bucket.list(this.folder)) {
-      rolls.push({ key, age, ids: new Set((await this.bucket.readText(key))?.split("\n").filter(isUploadId)) });
+      rolls.push({ key, age, ids: new Set((await this.bucket.readText(key))?.split("\n")) });
     }
     return rolls;
   }
