@@ -8,6 +8,8 @@ export class WirePart implements FormPart {
   readonly declaredType: string | undefined;
   /** Set for a file that came with no `filename`. */
   isFile = false;
+  /** The file name is asked for many times, and changes only with a later `_charset_` field. */
+  private decoded: { name: string | undefined; under: string | undefined } | undefined;
 
   constructor(
     readonly name: string,
@@ -20,8 +22,12 @@ export class WirePart implements FormPart {
 
   /** The `filename` parameter, if there is one. */
   get sentFilename(): string | undefined {
-    const { disposition } = this.headers;
-    return disposition && decodeName(disposition, "filename", this.charset);
+    const { headers, charset } = this;
+    if (!this.decoded || this.decoded.under !== charset.ofField) {
+      const name = headers.disposition && decodeName(headers.disposition, "filename", charset);
+      this.decoded = { name, under: charset.ofField };
+    }
+    return this.decoded.name;
   }
 
   get filename(): string | undefined {
