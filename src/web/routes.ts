@@ -1,13 +1,12 @@
 import { createHash } from "node:crypto";
-import { readFile } from "node:fs/promises";
 import { ClaimcheckError } from "../base/errors.js";
+import { page } from "../base/packaged.js";
 import type { Exchange, Reply, Route } from "../http/route.js";
-import { pageModules } from "./modules.js";
 
 /** The page holds no data of its own: it asks GraphQL for everything, with the viewer's credentials. */
 export function pageRoutes(): Route[] {
   return [
-    { method: "GET", path: "/", access: "anyone", handle: page },
+    { method: "GET", path: "/", access: "anyone", handle: home },
     { method: "GET", path: "/assets/*", access: "anyone", quiet: true, handle: script },
   ];
 }
@@ -16,8 +15,8 @@ export function pageRoutes(): Route[] {
  * Behind a proxy only the browser knows the page's prefix, and without a trailing slash a relative URL would miss
  * it. So the styles are inline, and an inline line of script finds the rest from the address bar.
  */
-async function page(): Promise<Reply> {
-  const [html, css] = await Promise.all([packaged("public/index.html"), packaged("public/page.css")]);
+function home(): Reply {
+  const { html, css } = page;
   // A browser hashes the text after turning CRLF into LF.
   const body = html.replace("<style></style>", () => `<style>${css}</style>`).replaceAll("\r\n", "\n");
   const policy = [
@@ -41,16 +40,11 @@ async function page(): Promise<Reply> {
   return { status: 200, headers, body };
 }
 
-async function script({ url }: Exchange): Promise<Reply> {
-  const name = pageModules.find((module) => url.pathname.endsWith(`/assets/${module}`));
+function script({ url }: Exchange): Reply {
+  const name = Object.keys(page.modules).find((module) => url.pathname.endsWith(`/assets/${module}`));
   if (!name) throw new ClaimcheckError("NOT_FOUND", "The page has no such asset.");
   const headers = { "content-type": "text/javascript; charset=utf-8" };
-  return { status: 200, headers, body: await packaged(`dist/${name}`) };
-}
-
-/** The package's root is two folders up from both src/web and dist/web. */
-function packaged(path: string): Promise<string> {
-  return readFile(new URL(`../../${path}`, import.meta.url), "utf8");
+  return { status: 200, headers, body: page.modules[name] };
 }
 
 function hashOf(html: string, tag: "script" | "style"): string {

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { pageModules } from "../../src/web/modules.js";
+import { page } from "../../src/base/packaged.js";
 import { apiKey, startService } from "../support/service.js";
 
 test("anyone gets the page, under a CSP that allows nothing from outside", async () => {
@@ -10,7 +10,7 @@ test("anyone gets the page, under a CSP that allows nothing from outside", async
   expect(await response.text()).not.toMatch(/(src|href)="(https?:)?\/\//);
 });
 
-test("the allow-list is exactly what the page's script imports", async () => {
+test("what is served is exactly what the page's script imports", async () => {
   const { url } = await startService({ apiKey });
   const found = new Set([`${url}/assets/web/page/main.js`]);
   for (const module of found) {
@@ -19,7 +19,11 @@ test("the allow-list is exactly what the page's script imports", async () => {
     const imports = (await response.text()).matchAll(/^(?:import|export) .* from "(.+)";$/gm);
     for (const [, specifier] of imports) found.add(new URL(specifier, module).href);
   }
-  expect([...found].sort()).toEqual(pageModules.map((name) => `${url}/assets/${name}`).sort());
+  expect([...found].sort()).toEqual(
+    Object.keys(page.modules)
+      .map((name) => `${url}/assets/${name}`)
+      .sort(),
+  );
 });
 
 test.each(["", "config/load.js", "web/page/main.d.ts", "..%2Fpackage.json", "web/page/main.js%00", "constructor"])(
