@@ -1,4 +1,5 @@
 import { ClaimcheckClientError, type ClientErrorCode } from "./errors.js";
+import type { UploadResult } from "./types.js";
 
 /** A whole response, whichever way the request was sent. */
 export interface Answer {
@@ -33,6 +34,11 @@ export function readAnswer<Result>(answer: Answer, pick: (body: Body) => unknown
   throw new ClaimcheckClientError("BAD_RESPONSE", `The answer (HTTP ${status}) is not Claimcheck's. ${hint}`, {
     status,
   });
+}
+
+export function readUploads(answer: Answer): UploadResult {
+  const { uploads, fields } = readAnswer<UploadResult>(answer, (body) => Array.isArray(body.uploads) && body);
+  return { uploads: uploads.map(withDates), fields };
 }
 
 function parse(text: string): Body {

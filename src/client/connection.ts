@@ -7,16 +7,20 @@ export interface Connection {
   base: URL;
   withCredentials: boolean;
   retries: number;
+  /** How many failures in a row, with no progress between them, a resumable upload outlasts. */
+  resumes: number;
   headers(): Promise<Headers>;
 }
 
-export function connect({ url, token, headers, withCredentials = false, retries = 2 }: ClientOptions): Connection {
-  if (!Number.isInteger(retries) || retries < 0) throw invalidInput("retries must be a whole number, 0 or more.");
+export function connect({ url, token, headers, withCredentials = false, retries }: ClientOptions): Connection {
+  if (retries !== undefined && (!Number.isInteger(retries) || retries < 0))
+    throw invalidInput("retries must be a whole number, 0 or more.");
   const { base, ticket } = parseUrl(url);
   return {
     base,
     withCredentials,
-    retries,
+    retries: retries ?? 2,
+    resumes: retries ?? 10,
     async headers() {
       const all = new Headers(headers);
       const bearer = (typeof token === "function" ? await token() : token) ?? ticket;

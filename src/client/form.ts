@@ -24,6 +24,11 @@ export function nameOf(file: FormFile): string {
   return "name" in file && typeof file.name === "string" ? file.name : "blob";
 }
 
+/** Not instanceof, which fails for a file that was picked in another frame. */
+export function isBlob(file: FormFile): file is Blob {
+  return "slice" in file;
+}
+
 function pairsOf(form: object): unknown[][] {
   if (isFile(form)) return [["file", form]];
   if (isList(form)) {

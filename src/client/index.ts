@@ -8,6 +8,7 @@ export type {
   Client,
   ClientOptions,
   PendingUpload,
+  ResumeStore,
   StreamedFile,
   UploadForm,
   UploadOptions,

@@ -1,19 +1,11 @@
-import { unreadableFile } from "./errors.js";
 import { nameOf } from "./form.js";
+import { readFile } from "./read-file.js";
+import type { StreamedBody } from "./send-stream.js";
 import type { FormEntry, FormFile } from "./types.js";
 
-export interface Multipart {
+export interface Multipart extends StreamedBody {
   contentType: string;
-  /** Unknown if any file's size is. */
-  length: number | undefined;
-  /** Everything up to `end`. */
-  parts: AsyncGenerator<Uint8Array, void>;
-  /** The closing delimiter. A server that has not seen it stores nothing. */
-  end: Uint8Array;
 }
-
-/** A Blob in memory comes as one chunk, which would take progress from nothing to all in one step. */
-const maxChunk = 256 * 1024;
 
 /** FormData takes only Blobs, and says nothing of how much has been sent. */
 export function encodeMultipart(entries: FormEntry[]): Multipart {
@@ -53,23 +45,7 @@ function quoted(name: string): string {
 
 async function* chunksOf(pieces: (Uint8Array | FormFile)[]): AsyncGenerator<Uint8Array, void> {
   for (const piece of pieces) {
-    if ("stream" in piece) yield* read(piece);
+    if ("stream" in piece) yield* readFile(piece);
     else yield piece;
-  }
-}
-
-/** Fails rather than let a file that has grown or shrunk be stored as if it were whole. */
-async function* read(file: FormFile): AsyncGenerator<Uint8Array, void> {
-  let size = 0;
-  try {
-    for await (const chunk of file.stream()) {
-      if (!ArrayBuffer.isView(chunk)) throw new Error("its stream must give bytes, not text.");
-      size += chunk.length;
-      if (size > (file.size ?? size)) throw new Error(`it is longer than its size of ${file.size} bytes.`);
-      for (let at = 0; at < chunk.length; at += maxChunk) yield chunk.subarray(at, at + maxChunk);
-    }
-    if (size < (file.size ?? size)) throw new Error(`it ended after ${size} of its ${file.size} bytes.`);
-  } catch (error) {
-    throw unreadableFile(nameOf(file), error);
   }
 }

@@ -27,20 +27,25 @@ export async function retry<Result>({ retries, signal, when }: Plan, attempt: ()
     } catch (error) {
       if (failures >= retries || !when(error)) throw error;
     }
-    // Spread out, so that clients that failed together do not come back together.
-    await pause(Math.min(firstWait * 2 ** failures, longestWait) * (1 + Math.random()), signal);
+    await backOff(failures, signal);
   }
 }
 
-/** Ends early on an abort. */
-function pause(milliseconds: number, signal: AbortSignal | undefined): Promise<void> {
-  return new Promise((resolve) => {
-    const end = (): void => {
-      clearTimeout(timer);
-      signal?.removeEventListener("abort", end);
-      resolve();
-    };
-    const timer = setTimeout(end, signal?.aborted ? 0 : milliseconds);
-    signal?.addEventListener("abort", end);
+/** Spread out, so that clients that failed together do not come back together. */
+export function backOff(failures: number, signal: AbortSignal | undefined): Promise<void> {
+  let timer: ReturnType<typeof setTimeout>;
+  const waited = new Promise<void>((resolve) => {
+    timer = setTimeout(resolve, Math.min(firstWait * 2 ** failures, longestWait) * (1 + Math.random()));
+  });
+  return unlessAborted(waited, signal).finally(() => clearTimeout(timer));
+}
+
+/** Stops waiting for `work` on an abort, and rejects with the signal's reason. */
+export function unlessAborted<Result>(work: Promise<Result>, signal: AbortSignal | undefined): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    const onAbort = (): void => reject(signal?.reason);
+    if (signal?.aborted) onAbort();
+    signal?.addEventListener("abort", onAbort);
+    work.then(resolve, reject).finally(() => signal?.removeEventListener("abort", onAbort));
   });
 }

@@ -1,11 +1,18 @@
 import type { Answer } from "./answer.js";
-import { encodeMultipart } from "./multipart.js";
 import { sendFetch } from "./send-fetch.js";
 import type { Transfer } from "./transfer.js";
 
+export interface StreamedBody {
+  /** Unknown if any file's size is. */
+  length: number | undefined;
+  /** Everything up to `end`. */
+  parts: AsyncGenerator<Uint8Array, void>;
+  /** A form's closing delimiter. A server that has not seen it stores nothing. */
+  end?: Uint8Array;
+}
+
 /** Outside browsers: reads the files only as fast as the socket takes them. */
-export async function sendStream(transfer: Transfer): Promise<Answer> {
-  const { contentType, length: total, parts, end } = encodeMultipart(transfer.entries);
+export async function sendStream(transfer: Transfer, { length: total, parts, end }: StreamedBody): Promise<Answer> {
   let sent = 0;
   let settled = false;
   let failure: { error: unknown } | undefined;
@@ -15,10 +22,12 @@ export async function sendStream(transfer: Transfer): Promise<Answer> {
       const { done, value } = await parts.next();
       if (settled) return controller.error();
       const chunk = done ? end : value;
-      sent += chunk.length;
-      transfer.onProgress({ sent, total });
-      if (done) transfer.onCommitted();
-      controller.enqueue(chunk);
+      if (chunk) {
+        sent += chunk.length;
+        transfer.onProgress({ sent, total });
+        if (done) transfer.onCommitted?.();
+        controller.enqueue(chunk);
+      }
       if (done) controller.close();
     } catch (error) {
       failure = { error };
@@ -28,9 +37,9 @@ export async function sendStream(transfer: Transfer): Promise<Answer> {
 
   try {
     return await sendFetch(transfer.connection, transfer.path, {
-      method: "POST",
+      method: transfer.method,
       // With the length, the server can refuse a request that is too large before any of it is sent.
-      headers: { "content-type": contentType, ...(total !== undefined && { "content-length": String(total) }) },
+      headers: { ...transfer.headers, ...(total !== undefined && { "content-length": String(total) }) },
       body: new ReadableStream({ pull }, { highWaterMark: 0 }),
       duplex: "half",
       signal: transfer.signal,

@@ -1,14 +1,15 @@
 import type { Connection } from "./connection.js";
-import type { FormEntry, UploadProgress } from "./types.js";
+import type { UploadProgress } from "./types.js";
 
-/** One attempt at an upload, as both ways of sending it see it. */
+/** One request that carries files, as both ways of sending it see it. */
 export interface Transfer {
   connection: Connection;
+  method: "POST" | "PATCH";
   path: string;
-  entries: FormEntry[];
+  headers?: Record<string, string>;
   signal: AbortSignal | undefined;
-  /** If it throws, the upload ends with that error. */
+  /** If it throws, the request ends with that error. */
   onProgress(progress: UploadProgress): void;
-  /** Called before the server can have the whole form. From then on, it may store the files without our knowing. */
-  onCommitted(): void;
+  /** Called before the server can have the whole body. From then on, it may store the files without our knowing. */
+  onCommitted?(): void;
 }

@@ -7,12 +7,12 @@ export interface ClientOptions {
   headers?: Record<string, string> | undefined;
   /** Makes a browser send its cookies to another origin. */
   withCredentials?: boolean | undefined;
-  /** How often a call is repeated, where that is safe. 2 unless given. */
+  /** How often a call is repeated, where that is safe. 2 unless given, and 10 in a row within a resumable upload. */
   retries?: number | undefined;
 }
 
 export interface Client {
-  /** Sends one request, which stores all of its files or none. */
+  /** Sends one request, which stores all of its files or none; or, if `resumable`, each file in pieces. */
   upload(form: UploadForm, options?: UploadOptions): Promise<UploadResult>;
   /** Claims every upload or none. Only the backend may. */
   claim(input: ClaimInput, options?: CallOptions): Promise<ClaimResult>;
@@ -32,6 +32,8 @@ export interface StreamedFile {
   size?: number | undefined;
   /** Called once for each attempt. */
   stream(): AsyncIterable<Uint8Array>;
+  /** The bytes from `start` on. Without it, resuming an earlier call's upload reads past what the server has. */
+  streamFrom?: ((start: number) => AsyncIterable<Uint8Array>) | undefined;
 }
 
 export type FormFile = Blob | StreamedFile;
@@ -47,9 +49,21 @@ export interface UploadOptions extends CallOptions {
   /** Only the backend may name one. A ticket has its own. */
   owner?: string | undefined;
   onProgress?: ((progress: UploadProgress) => void) | undefined;
+  /** Carries on after a lost connection. With a store, a later call also carries on where this one stopped. */
+  resumable?: boolean | ResumeStore | undefined;
 }
 
-/** In bytes of the request, which is a little longer than its files. A repeated upload counts from zero again. */
+/** Keeps the URL of each file's upload until the call succeeds. A Map will do. Each method may return a promise. */
+export interface ResumeStore {
+  get(file: Blob | StreamedFile): string | null | undefined | Promise<string | null | undefined>;
+  set(file: Blob | StreamedFile, url: string): unknown;
+  delete(file: Blob | StreamedFile): unknown;
+}
+
+/**
+ * In bytes of the request, which is a little longer than its files. A repeated upload counts from zero again. A
+ * resumable one counts the files' own bytes, and falls back only to what the server has.
+ */
 export interface UploadProgress {
   sent: number;
   total: number | undefined;

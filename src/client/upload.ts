@@ -1,16 +1,20 @@
-import { readAnswer, withDates } from "./answer.js";
+import { readUploads } from "./answer.js";
 import type { Connection } from "./connection.js";
 import { hasCode } from "./errors.js";
 import { entriesOf } from "./form.js";
+import { encodeMultipart } from "./multipart.js";
+import { uploadResumably } from "./resumable.js";
 import { isUnanswered, retry } from "./retry.js";
 import { sendStream } from "./send-stream.js";
-import { sendXhr } from "./send-xhr.js";
+import { hasXhr, sendXhr } from "./send-xhr.js";
+import type { Transfer } from "./transfer.js";
 import type { UploadForm, UploadOptions, UploadResult } from "./types.js";
 
 export async function upload(connection: Connection, form: UploadForm, options: UploadOptions): Promise<UploadResult> {
   const { signal, onProgress = (): void => {} } = options;
   const entries = entriesOf(form);
-  const send = typeof XMLHttpRequest === "function" ? sendXhr : sendStream;
+  const path = uploadPath(options);
+  if (options.resumable) return uploadResumably(connection, path, entries, options);
   // A stream that can be read only once is caught by its size. Without one, its remains would pass for the file.
   const isRepeatable = entries.every(([, value]) => typeof value === "string" || value.size !== undefined);
 
@@ -20,16 +24,18 @@ export async function upload(connection: Connection, form: UploadForm, options: 
   const onCommitted = (): void => {
     committed = true;
   };
+  const transfer: Transfer = { connection, method: "POST", path, signal, onProgress, onCommitted };
 
   return retry({ retries: isRepeatable ? connection.retries : 0, signal, when }, async () => {
     committed = false;
-    const answer = await send({ connection, path: uploadPath(options), entries, signal, onProgress, onCommitted });
-    const { uploads, fields } = readAnswer<UploadResult>(answer, (body) => Array.isArray(body.uploads) && body);
-    return { uploads: uploads.map(withDates), fields };
+    if (hasXhr()) return readUploads(await sendXhr(transfer, entries));
+    const { contentType, ...body } = encodeMultipart(entries);
+    return readUploads(await sendStream({ ...transfer, headers: { "content-type": contentType } }, body));
   });
 }
 
-export function uploadPath({ policy, owner }: UploadOptions): string {
+export function uploadPath({ policy, owner, resumable }: UploadOptions): string {
   const query = new URLSearchParams({ ...(policy !== undefined && { policy }), ...(owner !== undefined && { owner }) });
-  return String(query) ? `uploads?${query}` : "uploads";
+  const route = resumable ? "uploads/tus" : "uploads";
+  return String(query) ? `${route}?${query}` : route;
 }

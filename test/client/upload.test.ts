@@ -16,6 +16,13 @@ async function start(settings = {}) {
 
 const nothing = { files: [], incoming: [] };
 
+test("a name that looks percent-encoded arrives as it is", async () => {
+  const { url } = await startService();
+  const names = ["caf%C3%A9.txt", "5%22 é.txt"];
+  const { uploads } = await createClient({ url }).upload(names.map((name) => hello(name)));
+  expect(uploads.map(({ filename }) => filename)).toEqual(names);
+});
+
 test("stores the exact bytes, and reports progress up to the total", async () => {
   const { server, client } = await start();
   const bytes = randomBytes(3_000_000);
