@@ -1,25 +1,24 @@
-import { createReadStream } from "node:fs";
-import { access, constants, stat } from "node:fs/promises";
-import { basename } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
-import { ClaimcheckError, type ErrorCode, systemCode } from "../base/errors.js";
-import { quote } from "../base/text.js";
+import { ClaimcheckError, type ErrorCode } from "../base/errors.js";
 import { formatBytes } from "../base/units.js";
+import { hasCode } from "../client/errors.js";
 import {
   ClaimcheckClientError,
   type ClaimedUpload,
   type Client,
   createClient,
   type PendingUpload,
-  type StreamedFile,
   type UploadResult,
 } from "../client/index.js";
+import { mayResume } from "../client/resume.js";
 import { loadSettings } from "../config/load.js";
 import type { ServerSettings } from "../config/settings.js";
 import { checkOptionalKey } from "../uploads/input.js";
 import { configuredCommand, examples, type ReportFlags } from "./command.js";
 import { printJson, printTable, timestamp } from "./output.js";
 import { Progress } from "./progress.js";
+import { fileAt, type LocalFile } from "./upload-file.js";
+import { UploadNotes } from "./upload-notes.js";
 
 type TextField = [name: string, value: string];
 
@@ -32,11 +31,12 @@ interface UploadFlags extends ReportFlags {
   record?: string;
   slot?: string;
   replace?: boolean;
+  resumable?: boolean;
 }
 
 export function uploadCommand(): Command {
   return configuredCommand("upload", "Send files to a running server, and claim them if a record is named")
-    .argument("<file...>", "sent in one request, which stores all of them or none")
+    .argument("<file...>", "sent in one request, which stores all of them or none, unless --resumable")
     .option("--url <url>", "the server (default: CLAIMCHECK_URL, or else the configured one)")
     .option("--policy <name>", "the policy to upload under")
     .option("--field <name>", "the form field for the files", "file")
@@ -45,6 +45,7 @@ export function uploadCommand(): Command {
     .option("--record <key>", "claim the files for this record")
     .option("--slot <name>", "the slot to claim them for (default: default)")
     .option("--replace", "delete what else the slot holds")
+    .option("--resumable", "send each file in pieces, and carry on after a lost connection or when run again")
     .option("--json", "print JSON")
     .addHelpText("after", "\nThe key comes from CLAIMCHECK_API_KEY or the configuration.")
     .addHelpText("after", examples("upload report.pdf", "upload me.png --record user:42 --slot avatar --replace"))
@@ -68,7 +69,13 @@ async function upload(paths: string[], flags: UploadFlags): Promise<void> {
   const client = createClient({ url, token: settings.apiKey[0] });
   const files = await Promise.all(paths.map(fileAt));
 
-  const { uploads, fields } = await send(client, files, flags);
+  const { policy, owner, field, text } = flags;
+  const notes = flags.resumable ? new UploadNotes([url, policy, owner, field, text]) : undefined;
+  await finish(client, await send(client, files, flags, notes), flags);
+  await notes?.forget(files);
+}
+
+async function finish(client: Client, { uploads, fields }: UploadResult, flags: UploadFlags): Promise<void> {
   const { record, slot, owner, replace } = flags;
   if (record === undefined) return flags.json ? printJson({ uploads, fields }) : printUploads(uploads);
 
@@ -81,15 +88,24 @@ async function upload(paths: string[], flags: UploadFlags): Promise<void> {
   if (claimed.replacedIds.length > 0) console.log(`\nReplaced: ${claimed.replacedIds.join(" ")}`);
 }
 
-async function send(client: Client, files: StreamedFile[], flags: UploadFlags): Promise<UploadResult> {
+async function send(
+  client: Client,
+  files: LocalFile[],
+  flags: UploadFlags,
+  notes?: UploadNotes,
+): Promise<UploadResult> {
   const { field, text = [], policy, owner } = flags;
   const progress = new Progress("Uploading", formatBytes);
   try {
     return await client.upload([...text, ...files.map((file) => [field, file] as const)], {
       policy,
       owner,
+      resumable: notes,
       onProgress: ({ sent, total }) => total !== undefined && progress.update(sent, total),
     });
+  } catch (error) {
+    const mayCarryOn = notes?.hasAny && (mayResume(error) || hasCode(error, "QUOTA_EXCEEDED", "STORAGE_FULL"));
+    return rethrow(error, mayCarryOn ? "\nRun the same command again to carry on where it stopped." : "");
   } finally {
     progress.clear();
   }
@@ -101,20 +117,6 @@ function configuredUrl({ publicUrl, host, port }: ServerSettings): string {
   if (port === 0) throw new ClaimcheckError("INVALID_INPUT", "The configured port is 0, so give --url.");
   const address = host.replace(/^0\.0\.0\.0$/, "127.0.0.1").replace(/^::$/, "::1");
   return `http://${address.includes(":") ? `[${address}]` : address}:${port}`;
-}
-
-/** Each file is opened only when its turn comes. A pipe has no size, and is sent until it ends. */
-async function fileAt(path: string): Promise<StreamedFile> {
-  try {
-    const stats = await stat(path);
-    if (stats.isDirectory()) throw new Error("it is a folder");
-    await access(path, constants.R_OK);
-    const size = stats.isFile() ? stats.size : undefined;
-    return { name: basename(path), size, stream: () => createReadStream(path, { highWaterMark: 256 * 1024 }) };
-  } catch (error) {
-    const reason = systemCode(error) === "ENOENT" ? "there is no such file" : (error as Error).message;
-    throw new ClaimcheckError("INVALID_INPUT", `${quote(path)} cannot be read: ${reason}.`);
-  }
 }
 
 function printUploads(uploads: (PendingUpload | ClaimedUpload)[]): void {
