@@ -6,7 +6,7 @@ import { NodeCall } from "./http/node-call.js";
 import type { Route } from "./http/route.js";
 import { Router } from "./http/router.js";
 import { WebCall } from "./http/web-call.js";
-import { contentRoute } from "./rest/content.js";
+import { contentRoutes } from "./rest/content.js";
 import { openApiRoute } from "./rest/openapi.js";
 import { operatorRoutes } from "./rest/operator.js";
 import { uploadRoutes } from "./rest/uploads.js";
@@ -14,7 +14,7 @@ import type { Service } from "./service/service.js";
 import { pageRoutes } from "./web/routes.js";
 
 export function allRoutes(): Route[] {
-  return [...uploadRoutes, contentRoute, ...graphqlRoutes(), ...operatorRoutes, openApiRoute, ...pageRoutes()];
+  return [...uploadRoutes, ...contentRoutes, ...graphqlRoutes(), ...operatorRoutes, openApiRoute, ...pageRoutes()];
 }
 
 let shared: Router | undefined;

@@ -90,11 +90,17 @@ export class Credentials {
     if (!this.keysFor(terms).some((key) => isSame(signature, sign(key, text)))) {
       throw unauthenticated("The link is not valid.");
     }
-    if (terms.kind === "permanent") return { kind: "link", id, while: "CLAIMED", cacheable: "public" };
-    const ends = Number(terms.expires) * 1000;
-    if (ends <= this.clock()) throw unauthenticated("The link has expired.");
-    const cacheable = terms.kind === "cacheable" ? ends : undefined;
-    return { kind: "link", id, while: terms.while === null ? undefined : "PENDING", cacheable };
+    if (terms.kind === "permanent")
+      return { kind: "link", id, while: "CLAIMED", cache: "public", secondsLeft: undefined };
+    const left = Number(terms.expires) * 1000 - this.clock();
+    if (left <= 0) throw unauthenticated("The link has expired.");
+    return {
+      kind: "link",
+      id,
+      while: terms.while === null ? undefined : "PENDING",
+      cache: terms.kind === "cacheable" ? "private" : "none",
+      secondsLeft: Math.floor(left / 1000),
+    };
   }
 
   resumeSecret(id: string): string {

@@ -21,8 +21,10 @@ export interface LinkHolder {
   id: string;
   /** The status in which alone the link opens its upload, if any. */
   while: UploadStatus | undefined;
-  /** Until when the holder's own cache may keep the file, in milliseconds; "public" if any cache may. */
-  cacheable: number | "public" | undefined;
+  /** Which caches may keep the file. */
+  cache: "public" | "private" | "none";
+  /** Undefined for a permanent link. */
+  secondsLeft: number | undefined;
 }
 
 const callersFor = {

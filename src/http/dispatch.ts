@@ -41,10 +41,8 @@ export async function dispatch(service: Service, route: Route, call: Call, param
       authorize(caller, route.access, service.policies);
     }
     reply = await route.handle({ service, request: call, url, params, id, caller, body, outgoing, baseUrl, report });
-  } catch (thrown) {
-    const error = report(thrown);
-    reply = errorReply(error, route);
-    reply = route.refuse?.(error, reply, call.headers) ?? reply;
+  } catch (error) {
+    reply = errorReply(report(error), route);
   }
 
   const { status, body: content } = reply;

@@ -21,8 +21,6 @@ export interface Route {
   exposed?: string[] | undefined;
   /** The body of an error, where it is not the usual one. */
   errorBody?(error: ClaimcheckError): unknown;
-  /** Changes the answer to an error, where the usual one does not suit. */
-  refuse?(error: ClaimcheckError, usual: Reply, headers: HeaderReader): Reply;
   /** Polled routes are logged at the level debug. */
   quiet?: boolean;
 }

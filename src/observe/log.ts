@@ -5,6 +5,8 @@ import type { Logger } from "../uploads/context.js";
 
 const colours = { debug: "gray", info: "green", warn: "yellow", error: "red" } as const;
 
+const batch = { characters: 12_000, milliseconds: 10 };
+
 interface Entry extends Record<string, unknown> {
   time: string;
   level: keyof typeof colours;
@@ -16,11 +18,37 @@ interface Entry extends Record<string, unknown> {
 export function createLogger(level: string, output: NodeJS.WriteStream & { fd: number }): Logger {
   const stream: DestinationStream = output.isTTY
     ? { write: (line) => output.write(readable(JSON.parse(line) as Entry, output.hasColors())) }
-    : destination({ fd: output.fd, sync: true }).on("error", () => {});
+    : batched(destination({ fd: output.fd, sync: true }).on("error", () => {}));
   return pino(
     { level, base: null, timestamp: stdTimeFunctions.isoTime, formatters: { level: (label) => ({ level: label }) } },
     stream,
   );
+}
+
+/**
+ * One write for many requests' lines. The write still blocks, so a slow reader costs neither lines nor memory.
+ * A warning or an error goes at once, and whatever waits goes as the process exits.
+ */
+function batched(output: DestinationStream): DestinationStream {
+  let waiting = "";
+  let timer: NodeJS.Timeout | undefined;
+  const flush = (): void => {
+    const lines = waiting;
+    waiting = "";
+    clearTimeout(timer);
+    timer = undefined;
+    process.off("exit", flush);
+    output.write(lines);
+  };
+  return {
+    write(line) {
+      waiting += line;
+      if (waiting.length >= batch.characters || /^\{"level":"(warn|error)"/.test(line)) return flush();
+      if (timer) return;
+      timer = setTimeout(flush, batch.milliseconds);
+      process.on("exit", flush);
+    },
+  };
 }
 
 export function readable({ time, level, msg, err, ...fields }: Entry, colour: boolean): string {

@@ -1,10 +1,14 @@
-import { pipeline, type Readable, Transform } from "node:stream";
 import { visibleTo } from "../access/rules.js";
 import { isSafeInline } from "../content-type/inline.js";
 import type { Exchange, Reply, Route } from "../http/route.js";
-import { findRow, openBytes, requireLive } from "../uploads/find.js";
-import { isNotModified, requestedRange } from "./conditional.js";
+import { examined } from "../uploads/examine.js";
+import { findRow, requireLive } from "../uploads/find.js";
+import type { PresignOptions } from "../uploads/storage.js";
+import { recipeNamed } from "../uploads/variant-recipe.js";
+import { isNotModified, namesTag, requestedRange } from "./conditional.js";
 import { contentDispositionOf } from "./content-disposition.js";
+import { cacheControl, type Freshness, freshnessOf } from "./freshness.js";
+import { lengthOf, original, variant } from "./representation.js";
 
 /** Whatever a file holds, a browser that shows it gives it no origin and runs no script. */
 const sandbox = "sandbox; default-src 'none'; style-src 'unsafe-inline'";
@@ -12,48 +16,60 @@ const sandbox = "sandbox; default-src 'none'; style-src 'unsafe-inline'";
 /** A browser's own player fetches the file again with CORS, which a document with no origin would fail. */
 const playerSandbox = "sandbox allow-same-origin; default-src 'none'; style-src 'unsafe-inline'; media-src 'self'";
 
-export const contentRoute: Route = {
-  method: "GET",
-  path: "/uploads/:id/content",
-  access: "download",
-  handle: download,
-};
+/** A redirect is cached for this long at most. Its signature lasts a margin more, for slow clients and wrong clocks. */
+const redirectSeconds = { cached: 240, margin: 60 };
+
+export const contentRoutes: Route[] = [
+  { method: "GET", path: "/uploads/:id/content", access: "download", handle: download },
+  // The name decides nothing. It is there for CDNs, which go by the extension.
+  { method: "GET", path: "/uploads/:id/content/:name", access: "download", handle: download },
+];
 
 async function download(exchange: Exchange): Promise<Reply> {
   const { service, request, url, caller, id } = exchange;
-  const row = requireLive(id, visibleTo(caller, "download", await findRow(service, id)));
-  const etag = `"${row.sha256}"`;
-  // A cache must ask each time, so that a delete or an expired link takes effect.
-  const validators = { etag, "last-modified": row.createdAt.toUTCString(), "cache-control": "private, no-cache" };
-  if (isNotModified(request.headers, etag, row.createdAt)) return { status: 304, headers: validators };
+  const row = await examined(service, requireLive(id, visibleTo(caller, "download", await findRow(service, id))));
+  const name = url.searchParams.get("variant");
+  const recipe = name === null ? undefined : recipeNamed(service.settings.variants, name);
+  const isGet = request.method === "GET";
+  const redirects = isGet && service.settings.s3?.redirectDownloads === true;
+  const file = recipe ? await variant(service, row, recipe, isGet && !redirects) : original(service, row);
 
-  const range = request.method === "GET" ? requestedRange(request.headers, etag, row.createdAt, row.size) : undefined;
-  const length = range ? range.end - range.start + 1 : row.size;
-  const inline = /^(true|1|)$/.test(url.searchParams.get("inline") ?? "no") && isSafeInline(row.contentType);
-  const headers = {
-    ...validators,
-    "content-type": row.contentType,
-    "content-length": String(length),
-    "content-disposition": contentDispositionOf(row.filename, inline),
-    "content-security-policy": inline && /^(audio|video)\//.test(row.contentType) ? playerSandbox : sandbox,
-    "referrer-policy": "no-referrer",
-    "accept-ranges": "bytes",
-    ...(range && { "content-range": `bytes ${range.start}-${range.end}/${row.size}` }),
-  };
-  if (request.method === "HEAD") return { status: 200, headers };
-  return { status: range ? 206 : 200, headers, body: exactly(length, await openBytes(service, id, range), id) };
+  const freshness = freshnessOf(exchange, recipe);
+  const asked = url.searchParams.get("inline");
+  const inline = asked !== null && /^(true|1|)$/.test(asked) && isSafeInline((recipe ?? row).contentType);
+  const { contentType, etag, size } = file;
+  const contentDisposition = contentDispositionOf(file.filename, inline);
+  // The bucket has entity tags of its own, and would take ours for another version.
+  if (redirects && !namesTag(request.headers, etag)) {
+    return redirect(exchange, freshness, { variant: recipe?.fingerprint, contentType, contentDisposition });
+  }
+
+  const immutable = freshness.cache === "public" ? ", immutable" : "";
+  const headers: Record<string, string> = { etag, "cache-control": cacheControl(freshness) + immutable };
+  if (file.modified) headers["last-modified"] = file.modified.toUTCString();
+  if (isNotModified(request.headers, file)) return { status: 304, headers };
+
+  const range = isGet ? requestedRange(request.headers, file, size) : undefined;
+  if (range) headers["content-range"] = `bytes ${range.start}-${range.end}/${size}`;
+  headers["content-type"] = contentType;
+  headers["content-length"] = String(lengthOf(range, size));
+  headers["content-disposition"] = contentDisposition;
+  headers["content-security-policy"] = inline && /^(audio|video)\//.test(contentType) ? playerSandbox : sandbox;
+  headers["referrer-policy"] = "no-referrer";
+  headers["accept-ranges"] = "bytes";
+  return { status: range ? 206 : 200, headers, body: isGet ? await file.read(range) : null };
 }
 
-/** Fails unless the file has `length` bytes: a damaged one must not pass for a whole one. */
-function exactly(length: number, file: Readable, id: string): Readable {
-  const wrongSize = (): Error => new Error(`Upload ${id} has the wrong size. Run claimcheck verify.`);
-  let seen = 0;
-  const check = new Transform({
-    transform(chunk: Buffer, _, done) {
-      seen += chunk.length;
-      done(seen > length ? wrongSize() : null, chunk);
-    },
-    flush: (done) => done(seen < length ? wrongSize() : null),
-  });
-  return pipeline(file, check, () => {});
+/** It has no validator, with which a cache could renew it past the end of its signature. */
+async function redirect(
+  { service, id }: Exchange,
+  { cache, seconds }: Freshness,
+  answer: Pick<PresignOptions, "variant" | "contentType" | "contentDisposition">,
+): Promise<Reply> {
+  const cached = Math.min(seconds, redirectSeconds.cached);
+  const control = cacheControl({ cache, seconds: cached });
+  const expiresIn = cached + redirectSeconds.margin;
+  const location = await service.storage.presign?.(id, { ...answer, cacheControl: control, expiresIn });
+  if (!location) throw new Error("s3.redirectDownloads is set, but this storage cannot presign.");
+  return { status: 302, headers: { location, "cache-control": control, "referrer-policy": "no-referrer" } };
 }

@@ -1,5 +1,5 @@
 import { type ErrorCode, statusOfCode } from "../base/errors.js";
-import { version } from "../base/version.js";
+import { version } from "../base/packaged.js";
 import { json, type Route } from "../http/route.js";
 
 type Node = Record<string, unknown>;
