@@ -2,8 +2,6 @@ import { once } from "node:events";
 import { createServer, type ServerResponse } from "node:http";
 import type { AddressInfo, Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
-import { getRequestListener } from "@hono/node-server";
-import type { Hono } from "hono";
 import { type NodeRequest, sendContinue } from "./body.js";
 
 export interface Listener {
@@ -14,8 +12,7 @@ export interface Listener {
 
 type Handler = (incoming: NodeRequest, outgoing: ServerResponse) => Promise<void>;
 
-export async function listen(app: Handler | Hono, { host, port }: { host: string; port: number }): Promise<Listener> {
-  const respond = typeof app === "function" ? app : getRequestListener(app.fetch, { hostname: "localhost" });
+export async function listen(respond: Handler, { host, port }: { host: string; port: number }): Promise<Listener> {
   // By connection, not by request: a Map whose keys come and go keeps what it held alive until a full collection.
   const latest = new Map<Socket, ServerResponse>();
   let inFlight = 0;

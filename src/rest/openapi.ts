@@ -1,8 +1,25 @@
-import { type ErrorCode, statusOfCode } from "../base/errors.js";
+import { statusOfCode } from "../base/errors.js";
 import { version } from "../base/packaged.js";
 import { json, type Route } from "../http/route.js";
-
-type Node = Record<string, unknown>;
+import {
+  answer,
+  binary,
+  errors,
+  idParameter,
+  listOf,
+  type Node,
+  object,
+  orNobody,
+  orNull,
+  parameter,
+  ref,
+  stored,
+  termsParameters,
+  text,
+  ticketOrKey,
+  time,
+  uploadErrors,
+} from "./openapi-parts.js";
 
 export const openApiRoute: Route = {
   method: "GET",
@@ -10,33 +27,6 @@ export const openApiRoute: Route = {
   access: "anyone",
   handle: ({ baseUrl }) => json(200, { ...document, servers: [{ url: baseUrl() || "/" }] }),
 };
-
-const text = { type: "string" };
-const time = { type: "string", format: "date-time" };
-const orNull = (schema: Node): Node => ({ ...schema, type: [schema.type, "null"] });
-const ref = (name: string): Node => ({ $ref: `#/components/schemas/${name}` });
-const listOf = (name: string): Node => ({ type: "array", items: ref(name) });
-const object = (properties: Node): Node => ({ type: "object", properties, required: Object.keys(properties) });
-const answer = (description: string, schema?: Node, type = "application/json"): Node => ({
-  description,
-  ...(schema && { content: { [type]: { schema } } }),
-});
-const parameter = (place: string, name: string, description: string): Node => ({
-  in: place,
-  name,
-  description,
-  required: place === "path",
-  schema: text,
-});
-
-/** Any route can fail with 403, in open mode, and with 500. */
-function errors(...statuses: number[]): Node {
-  const codesOf = (status: number): string[] =>
-    (Object.keys(statusOfCode) as ErrorCode[]).filter((code) => statusOfCode[code] === status);
-  return Object.fromEntries(
-    [...statuses, 403, 500].map((status) => [status, answer(codesOf(status).join(", "), ref("Error"))]),
-  );
-}
 
 const receipt = {
   id: text,
@@ -49,11 +39,13 @@ const receipt = {
   createdAt: time,
   expiresAt: time,
 };
+const pixels = { type: "integer", minimum: 1 };
 const healthStatus = { enum: ["ok", "degraded", "down"] };
 const schemas = {
   Receipt: object(receipt),
   Upload: object({
     ...receipt,
+    image: { ...orNull(object({ width: pixels, height: pixels })), description: "The size as a person sees it." },
     fields: listOf("FormField"),
     owner: orNull(text),
     policy: text,
@@ -71,26 +63,18 @@ const schemas = {
   }),
 };
 
-const id = parameter("path", "id", "The upload's ID.");
-const ticketOrKey = [{ bearer: [] }, { ticket: [] }];
-const orNobody = [...ticketOrKey, {}];
-const binary = { type: "string", format: "binary" };
-
 const upload = (operationId: string, summary: string, created: Node): Node => ({
   operationId,
   summary,
   security: orNobody,
-  parameters: [
-    parameter("query", "policy", "The policy to upload under."),
-    parameter("query", "owner", "Whom the files are for. Backend only."),
-  ],
+  parameters: termsParameters,
   requestBody: {
     required: true,
     content: {
       "multipart/form-data": { schema: { type: "object", properties: { file: binary }, additionalProperties: true } },
     },
   },
-  responses: { 201: created, ...errors(400, 401, 408, 413, 415, 422, 429, 503, 507) },
+  responses: { 201: created, ...uploadErrors },
 });
 
 const discard = (operationId: string, summary: string, ...statuses: number[]): Node => ({
@@ -106,13 +90,18 @@ const download = (operationId: string, summary: string): Node => ({
   security: [...ticketOrKey, { link: [] }],
   parameters: [
     parameter("query", "inline", "With true, a type that is safe to show is shown instead of saved."),
+    parameter("query", "variant", "The name of an image variant, to get instead of the original."),
     ...["Range", "If-Range", "If-None-Match"].map((name) => parameter("header", name, "As in RFC 9110.")),
   ],
   responses: {
     200: answer("The file.", binary, "*/*"),
     206: answer("The range.", binary, "*/*"),
+    302: {
+      ...answer("With s3.redirectDownloads, the bucket serves the bytes."),
+      headers: { Location: { description: "A presigned URL that lasts a few minutes.", schema: text } },
+    },
     304: answer("The client's copy is current."),
-    ...errors(401, 404, 410, 412, 416, 503),
+    ...errors(400, 401, 404, 409, 410, 412, 415, 416, 503, 507),
   },
 });
 
@@ -121,11 +110,7 @@ const document = {
   info: { title: "Claimcheck", version, description: "The REST routes. /graphql describes itself, by introspection." },
   paths: {
     "/uploads": {
-      post: upload(
-        "upload",
-        "Store every file of a form as a pending upload, or none",
-        answer("The files are durable.", object({ uploads: listOf("Receipt"), fields: listOf("FormField") })),
-      ),
+      post: upload("upload", "Store every file of a form as a pending upload, or none", stored),
     },
     "/uploads/filepond": {
       post: upload("filepondProcess", "The same, for FilePond", answer("The upload's ID.", text, "text/plain")),
@@ -135,19 +120,24 @@ const document = {
       },
     },
     "/uploads/{id}": {
-      parameters: [id],
+      parameters: [idParameter],
       get: {
         operationId: "getUpload",
         summary: "One upload",
         security: ticketOrKey,
-        responses: { 200: answer("The upload.", ref("Upload")), ...errors(401, 404, 410, 503) },
+        responses: { 200: answer("The upload.", ref("Upload")), ...errors(401, 404, 409, 410, 503) },
       },
       delete: discard("discard", "Discard a pending upload"),
     },
     "/uploads/{id}/content": {
-      parameters: [id],
+      parameters: [idParameter],
       get: download("download", "The bytes"),
       head: download("downloadHeaders", "The headers of a download"),
+    },
+    "/uploads/{id}/content/{name}": {
+      parameters: [idParameter, parameter("path", "name", "Any file name, for caches that go by the extension.")],
+      get: download("downloadNamed", "The bytes, as cacheable and permanent links ask for them"),
+      head: download("downloadNamedHeaders", "The headers of such a download"),
     },
     "/health": {
       get: {
