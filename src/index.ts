@@ -1,8 +1,9 @@
-export type { LinkOptions, TicketInput, UploadTicket } from "./access/grants.js";
+export type { LinkKind, LinkOptions, TicketInput, UploadTicket } from "./access/grants.js";
 export type { Authenticate, Identity } from "./access/identify.js";
 export { ClaimcheckError, type ErrorCode } from "./base/errors.js";
 export type { PolicyOptions } from "./config/options.js";
 export { type Claimcheck, type ClaimcheckOptions, createClaimcheck } from "./library/create-claimcheck.js";
+export type { FileUpload } from "./library/file-upload.js";
 export { type Part, readParts } from "./library/read-parts.js";
 export type { StageMeta } from "./library/stage.js";
 export type { Uploads } from "./library/uploads.js";

@@ -101,7 +101,7 @@ export const rootResolvers: Record<string, RootResolver> = {
 /** The fields of UploadedFile that are not simply read from the upload. */
 export const fileResolvers: Record<string, GraphQLFieldResolver<StoredUpload, Answer>> = {
   url: (upload, options: LinkOptions, { exchange }) =>
-    exchange.service.grants.link(exchange.baseUrl(), exchange.caller, upload.id, options),
+    exchange.service.grants.link(exchange.baseUrl(), exchange.caller, upload, options),
   fields: (upload, _, { fields }) => fields.read(upload),
 };
 

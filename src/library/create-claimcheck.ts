@@ -1,6 +1,7 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Hono } from "hono";
 import type { Authenticate } from "../access/identify.js";
-import { createApp } from "../app.js";
+import { createApp, createFetch, createHandler } from "../app.js";
 import { ClaimcheckError } from "../base/errors.js";
 import type { SettingsOptions } from "../config/options.js";
 import { parseSettings } from "../config/settings.js";
@@ -8,7 +9,9 @@ import type { CleanupResult } from "../jobs/janitor.js";
 import { createLogger } from "../observe/log.js";
 import { createService } from "../service/service.js";
 import type { Clock, Inspect, Logger } from "../uploads/context.js";
+import { Loans } from "./file-upload.js";
 import { graphqlErrorAdapter } from "./graphql-errors.js";
+import { createGraphqlTools, type GraphqlTools } from "./graphql-tools.js";
 import { createUploads, type Uploads } from "./uploads.js";
 
 export interface ClaimcheckOptions extends SettingsOptions {
@@ -24,9 +27,14 @@ export interface ClaimcheckOptions extends SettingsOptions {
 }
 
 export interface Claimcheck {
+  /** Every route, for Node's request and response. The path may have `basePath` in front, or have it stripped. */
+  handler(request: IncomingMessage, response: ServerResponse): Promise<void>;
+  /** The same routes, for a Web Request. */
+  fetch(request: Request): Promise<Response>;
   /** The same routes as a Hono app, mountable under any prefix. */
   app: Hono;
   uploads: Uploads;
+  graphql: GraphqlTools;
   janitor: {
     /** Sweeps now, and then on `janitorSchedule`. */
     start(): void;
@@ -54,11 +62,15 @@ export async function createClaimcheck(options: ClaimcheckOptions = {}): Promise
     throw adapt(error);
   };
   const uploads = createUploads(service, fail);
+  const loans = new Loans();
   return {
+    handler: createHandler(service),
+    fetch: createFetch(service),
     app: createApp(service),
     uploads,
+    graphql: createGraphqlTools(service, uploads, loans, fail),
     janitor: { start: () => service.janitor.start(), runOnce: () => service.janitor.runOnce() },
-    close: service.close,
+    close: () => Promise.all(loans.returning).then(service.close),
   };
 }
 

@@ -105,7 +105,7 @@ export function createUploads(service: Service, fail: (error: unknown) => never)
       try {
         if (!isUploadId(typeof upload === "string" ? upload : upload?.id))
           throw invalidInput("id", "is not an upload ID");
-        return service.grants.link(base, { kind: "backend" }, typeof upload === "string" ? upload : upload.id, options);
+        return service.grants.link(base, { kind: "backend" }, upload, options);
       } catch (error) {
         return fail(error);
       }

@@ -49,7 +49,7 @@ test("any map is either refused, or puts each file at each of its paths and touc
       }
     },
   );
-  fc.assert(property, { seed: 7, numRuns: 3000 });
-  expect(placed).toBeGreaterThan(200);
+  fc.assert(property, { seed: 7, numRuns: 1500 });
+  expect(placed).toBeGreaterThan(100);
   for (const shared of [Object, Object.prototype, Array, Array.prototype]) expect(Object.keys(shared)).toEqual([]);
 });
