@@ -1,5 +1,6 @@
+import { isCarriedBy } from "./carriers.js";
 import { baseTypeOfExtension, typeOfExtension } from "./known-types.js";
-import { canonical, detectableTypes, extensionOf } from "./names.js";
+import { canonical, detectableTypes } from "./names.js";
 
 const SVG = "image/svg+xml";
 
@@ -7,11 +8,17 @@ const SVG = "image/svg+xml";
 const narrowerTypes: Record<string, readonly string[]> = {
   "application/json": ["application/geo+json"],
   "application/ogg": ["audio/ogg", "video/ogg"],
+  "audio/matroska": ["audio/webm"],
+  "audio/mp4": ["audio/3gpp"],
   "image/heic": ["image/heic-sequence"],
   "image/heif": ["image/heic", "image/heic-sequence", "image/heif-sequence"],
+  "video/matroska": ["video/webm"],
+  // These were registered under application/.
+  "font/*": ["application/vnd.ms-fontobject"],
+  "video/*": ["application/mxf", "application/vnd.rn-realmedia"],
 };
 
-/** Further types that files rightly carry these extensions for. */
+/** Further types that files rightly carry these extensions for, and that pass under any name. */
 const alsoUnderExtension: Record<string, readonly string[]> = {
   ".heic": ["image/heif"],
   ".mp4": ["audio/mp4"],
@@ -23,15 +30,15 @@ const alsoUnderExtension: Record<string, readonly string[]> = {
 export function isAcceptPattern(pattern: string): boolean {
   if (pattern.includes(";")) return false;
   const wanted = canonical(pattern);
-  return [...detectableTypes].some((type) => matches(wanted, type, wanted.slice(1)));
+  return [...detectableTypes].some((type) => matches(wanted, type, wanted));
 }
 
 /** Undefined when the file is accepted; otherwise a clause that follows its name in a sentence. */
 export function whyNotAccepted(accept: readonly string[], contentType: string, filename: string): string | undefined {
   const type = canonical(contentType);
   const patterns = accept.map(canonical);
-  const extension = extensionOf(filename);
-  if (accept.length === 0 || patterns.some((pattern) => matches(pattern, type, extension))) return undefined;
+  const name = filename.toLowerCase();
+  if (accept.length === 0 || patterns.some((pattern) => matches(pattern, type, name))) return undefined;
 
   const list = accept.length === 1 ? `${accept[0]} is` : `${accept.slice(0, -1).join(", ")} and ${accept.at(-1)} are`;
   const refusal = `is ${type}, but only ${list} accepted`;
@@ -39,16 +46,16 @@ export function whyNotAccepted(accept: readonly string[], contentType: string, f
   return `${refusal}: SVG can carry script, so it must be listed by name, as ${SVG}`;
 }
 
-function matches(pattern: string, type: string, extension: string): boolean {
+function matches(pattern: string, type: string, filename: string): boolean {
   if (pattern === "*/*") return true;
-  if (pattern.endsWith("/*")) return type !== SVG && type.startsWith(pattern.slice(0, -1));
+  if (pattern.endsWith("/*") && type.startsWith(pattern.slice(0, -1))) return type !== SVG;
   if (!pattern.startsWith(".")) return covers(pattern, type);
 
   const wanted = pattern.slice(1);
   const ownType = typeOfExtension.get(wanted);
-  if (ownType) return covers(ownType, type) || (alsoUnderExtension[pattern]?.includes(type) ?? false);
+  if (ownType && (covers(ownType, type) || alsoUnderExtension[pattern]?.includes(type))) return true;
   // The bytes cannot tell a .log from other text, so here the name must agree as well.
-  return extension === wanted && baseTypeOfExtension.get(wanted) === type;
+  return filename.endsWith(pattern) && (baseTypeOfExtension.get(wanted) === type || isCarriedBy(wanted, type));
 }
 
 function covers(wanted: string, type: string): boolean {

@@ -1,4 +1,5 @@
 // biome-ignore-all lint/suspicious/noControlCharactersInRegex: control characters are what tells binary from text
+import { detectUnicode, type UnicodeEncoding } from "../base/unicode.js";
 
 // Every control character but tab, the line ends, form feed and escape (colours in logs, and ISO-2022).
 // https://mimesniff.spec.whatwg.org/#binary-data-byte
@@ -13,16 +14,20 @@ export function decodeText(bytes: Buffer): string | undefined {
   return text === undefined || text.includes("\0") || hasManyControls(text) ? undefined : text;
 }
 
+/** The encoding that a byte-order mark shows, or the zero bytes of UTF-16. */
+export function unicodeEncoding(bytes: Buffer): { encoding: UnicodeEncoding; markLength: number } | undefined {
+  const marked = detectUnicode(bytes);
+  if (marked.markLength > 0) return marked;
+  if (isUnmarkedUtf16(bytes, 0)) return { encoding: "utf-16le", markLength: 0 };
+  return isUnmarkedUtf16(bytes, 1) ? { encoding: "utf-16be", markLength: 0 } : undefined;
+}
+
 function decode(bytes: Buffer): string | undefined {
-  const mark = bytes.toString("latin1", 0, 4);
-  if (mark === "\xff\xfe\0\0") return decodeUtf32(bytes.subarray(4), true);
-  if (mark === "\0\0\xfe\xff") return decodeUtf32(bytes.subarray(4), false);
-  if (mark.startsWith("\xff\xfe")) return decodeUtf16(bytes.subarray(2), "utf-16le");
-  if (mark.startsWith("\xfe\xff")) return decodeUtf16(bytes.subarray(2), "utf-16be");
-  if (mark.startsWith("\xef\xbb\xbf")) return bytes.toString("latin1", 3);
-  if (isUnmarkedUtf16(bytes, 0)) return decodeUtf16(bytes, "utf-16le");
-  if (isUnmarkedUtf16(bytes, 1)) return decodeUtf16(bytes, "utf-16be");
-  return bytes.includes(0) ? undefined : bytes.toString("latin1");
+  const { encoding = "utf-8", markLength = 0 } = unicodeEncoding(bytes) ?? {};
+  if (encoding === "utf-8") return bytes.includes(0) ? undefined : bytes.toString("latin1", markLength);
+  const text = bytes.subarray(markLength);
+  if (encoding === "utf-16le" || encoding === "utf-16be") return decodeUtf16(text, encoding);
+  return decodeUtf32(text, encoding === "utf-32le");
 }
 
 /** Text in any script has spaces, digits and line ends, and in UTF-16 those have a zero byte on one side. */

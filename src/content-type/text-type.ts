@@ -1,5 +1,5 @@
 import { isJson } from "./json.js";
-import { baseTypeOfExtension, UNKNOWN } from "./known-types.js";
+import { baseTypeOfExtension, typeOfExtension, UNKNOWN } from "./known-types.js";
 import { markupType } from "./markup.js";
 import { narrow } from "./names.js";
 import { isPdf } from "./pdf.js";
@@ -8,13 +8,27 @@ import { isPdf } from "./pdf.js";
 const freeForm = "txt text csv tsv tab md markdown yaml yml ndjson jsonl css js mjs cjs eml".split(" ");
 
 const signatures: readonly (readonly [RegExp, string])[] = [
-  [/^\{\\rtf\d/, "application/rtf"],
+  [/^\{\\rtf[\d\\]/, "application/rtf"],
   [/^%!PS/, "application/postscript"],
   [/^\s*BEGIN:VCARD\s/i, "text/vcard"],
   [/^\s*BEGIN:VCALENDAR\s/i, "text/calendar"],
   [/^WEBVTT(?:\s|$)/, "text/vtt"],
-  [/^solid\b[^\r\n]*[\r\n]\s{0,64}facet normal/, "model/stl"],
+  [/^\s*solid\b[^\r\n]{0,512}[\r\n]\s*(?:facet\s+normal|endsolid)/i, "model/stl"],
   [/^-----BEGIN PGP MESSAGE-----/, "application/pgp-encrypted"],
+  [/^(?:REGEDIT4|Windows Registry Editor Version 5\.00)[\r\n]/, "application/x-ms-regedit"],
+  [/^; FBX \d/, "application/x.autodesk.fbx"],
+  // Binary formats that can pass for text: an archive of text files, and a recording of silence.
+  [/^!<arch>\n/, "application/x-unix-archive"],
+  [/^#!AMR(?:-WB)?\n/, "audio/amr"],
+];
+
+/** Text that is in a format only if the name agrees. Programs export Office's XML under the older extensions. */
+const namedSignatures: readonly (readonly [RegExp, readonly string[]])[] = [
+  // biome-ignore lint/suspicious/noControlCharactersInRegex: what a printer's driver puts first
+  [/^(?:\s*|\x04|\x1b%-12345X.*?)%!/s, ["ps", "eps"]],
+  [/^\s*solid\b.*\b(?:facet|endsolid)\b/is, ["stl"]],
+  [/^\s*(?:<\?[^>]*>\s*)*<(?:\w+:)?Workbook\s[^>]*office:spreadsheet/, ["xls"]],
+  [/^\s*(?:<\?[^>]*>\s*)*<w:wordDocument\s/, ["doc"]],
 ];
 
 /** The free-form text format that an extension stands for, if any. */
@@ -30,6 +44,9 @@ export function textType(text: string, extension: string, whole: boolean): strin
   // In markup or JSON, or under the name of a text format, a PDF header further in is a quotation.
   const mayBePdf = extension === "pdf" || text.startsWith("%PDF-") || !(named || /^\s*[<[{]/.test(text));
   if (mayBePdf && isPdf(text, extension)) return "application/pdf";
+
+  const isAsNamed = namedSignatures.some(([pattern, names]) => names.includes(extension) && pattern.test(text));
+  if (isAsNamed) return typeOfExtension.get(extension) ?? UNKNOWN;
 
   const declared =
     markupType(text, { extension, named, whole }) ?? signatures.find(([pattern]) => pattern.test(text))?.[1];

@@ -1,11 +1,9 @@
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
-import { box, bytes, detect, ftyp, id3, le, moov, mp3Frames, noise, UNKNOWN, zeros } from "./samples.js";
+import { box, bytes, detect, ftyp, id3, le, matroska, moov, mp3Frames, noise, ogg, UNKNOWN, zeros } from "./samples.js";
 
 const pdf = "%PDF-1.4\n1 0 obj\n<< /Type /Catalog >>\nendobj\n";
 const media = box("mdat", noise(20_000));
-const webm = (...codecs: string[]) =>
-  bytes("\x1aE\xdf\xa3\x87B\x82\x84webm", zeros(8), ...codecs.map((codec) => `\x86\x86${codec}`), "\x1fC\xb6u");
 
 test.each([
   ["PNG", bytes("\x89PNG\r\n\x1a\n", noise(100)), "image/png"],
@@ -22,9 +20,9 @@ test.each([
   ["sound after a 64-bit box", bytes(ftyp("isom"), "\0\0\0\x01mdat", zeros(7), "\x10", moov("soun")), "audio/mp4"],
   ["MP4", bytes(ftyp("isom"), media, moov("soun", "vide")), "video/mp4"],
   ["QuickTime", bytes(ftyp("qt  "), media), "video/quicktime"],
-  ["WebM", webm("A_OPUS", "V_VP9 "), "video/webm"],
-  ["a browser's voice recording", webm("A_OPUS"), "audio/webm"],
-  ["Opus", bytes("OggS", zeros(24), "OpusHead", zeros(20)), "audio/ogg"],
+  ["WebM", matroska("webm", ["A_OPUS", "V_VP9"]), "video/webm"],
+  ["a browser's voice recording", matroska("webm", ["A_OPUS"]), "audio/webm"],
+  ["Opus", ogg("OpusHead"), "audio/ogg"],
   ["MP3", mp3Frames, "audio/mpeg"],
   ["MP3 behind cover art", bytes(id3(90_000), mp3Frames), "audio/mpeg"],
   ["FLAC behind a tag", bytes(id3(9000), "fLaC", zeros(40)), "audio/flac"],

@@ -36,7 +36,14 @@ describe.each([{}, { deflate: true }, { descriptors: true }, { deflate: true, de
 );
 
 test("the name chooses among OpenDocument types when the mimetype entry was not kept", async () => {
-  const file = zip([picture("a"), ["mimetype", ODT], picture("b"), ...parts("content.xml", "META-INF/manifest.xml")]);
+  const file = zip([
+    picture("a"),
+    ["mimetype", ODT],
+    picture("b"),
+    picture("c"),
+    picture("d"),
+    ...parts("content.xml", "META-INF/manifest.xml"),
+  ]);
   expect(await detect(file, "a.odt")).toBe(ODT);
   expect(await detect(file, "a.docx")).toBe("application/zip");
 });

@@ -1,6 +1,8 @@
 import { createHash } from "node:crypto";
 import { crc32, deflateRawSync } from "node:zlib";
+import fc from "fast-check";
 import { TypeDetector } from "../../src/content-type/detector.js";
+import { examineStored } from "../../src/content-type/stored.js";
 
 export const DOCX = "application/vnd.openxmlformats-officedocument.wordprocessingml.document";
 export const XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
@@ -10,11 +12,42 @@ export const UNKNOWN = "application/octet-stream";
 
 type Bytes = string | Uint8Array;
 
-export function detect(content: Bytes, filename = "blob") {
-  const detector = new TypeDetector(filename);
+export function detect(content: Bytes, filename = "blob", declaredType?: string) {
+  const detector = new TypeDetector(filename, declaredType);
   detector.push(bytes(content));
   return detector.finish();
 }
+
+/** Streams a file in chunks of the given sizes, over and over, asking early() as the intake does. */
+export async function stream(file: Buffer, sizes: number[], filename = "blob", accept?: string[]) {
+  const detector = new TypeDetector(filename);
+  let early: Promise<string | undefined> | undefined;
+  let answeredAt: number | undefined;
+  for (let at = 0, turn = 0; at < file.length; turn++) {
+    const size = sizes[turn % sizes.length] ?? 1;
+    detector.push(file.subarray(at, at + size));
+    at += size;
+    early ??= detector.early(accept);
+    if (early) answeredAt ??= at;
+  }
+  const final = await detector.finish();
+  return { early: await early, answeredAt, final, traits: detector.traits(final) };
+}
+
+/** Examines a file as if it were stored. `reads` has the length of each read. */
+export async function stored(file: Buffer, filename = "blob", declaredType?: string) {
+  const reads: number[] = [];
+  async function* read({ start, end }) {
+    if (!(start >= 0 && start <= end && end < file.length)) throw new RangeError(`Read ${start} to ${end}.`);
+    reads.push(end + 1 - start);
+    yield file.subarray(start, end + 1);
+  }
+  return { ...(await examineStored({ filename, declaredType, size: file.length, read })), reads };
+}
+
+export const chunkSizes = fc.array(fc.oneof(fc.integer({ min: 1, max: 9 }), fc.integer({ min: 1, max: 80_000 })), {
+  minLength: 1,
+});
 
 /** Joins its arguments, taking each character of a string as one byte. */
 export const bytes = (...parts: Bytes[]) =>
@@ -31,6 +64,30 @@ export function le(size: number, ...values: number[]) {
   for (const [index, value] of values.entries()) buffer.writeUIntLE(value, index * size, size);
   return buffer;
 }
+
+export const be = (size: number, ...values: number[]) => bytes(...values.map((value) => le(size, value).reverse()));
+
+/** An element of Matroska, with a size of four bytes. */
+export const element = (id: string, ...content: Bytes[]) =>
+  bytes(Buffer.from(id, "hex"), be(4, 0x10000000 + bytes(...content).length), ...content);
+
+/** A live recording, whose segment has no size. `before` lies in it before the tracks. */
+export const matroska = (docType: string, codecs: string[], ...before: Bytes[]) =>
+  bytes(
+    element("1a45dfa3", element("4286", "\x01"), element("4282", docType)),
+    "\x18\x53\x80\x67\x01\xff\xff\xff\xff\xff\xff\xff",
+    ...before,
+    element("1654ae6b", ...codecs.map((codec) => element("ae", element("d7", "\x01"), element("86", codec)))),
+    element("1f43b675", noise(300)),
+  );
+
+/** The first page of each stream, and one of data. */
+export const ogg = (...packets: string[]) =>
+  bytes(
+    ...packets.map((packet) => bytes("OggS\0\x02", zeros(20), "\x01\x40", packet.padEnd(64, "\0"))),
+    "OggS",
+    zeros(40),
+  );
 
 export const box = (name: string, ...content: Bytes[]) =>
   bytes(le(4, bytes(...content).length + 8).reverse(), name, ...content);

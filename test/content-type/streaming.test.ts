@@ -1,8 +1,21 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { TypeDetector } from "../../src/content-type/detector.js";
 import { detectableTypes } from "../../src/content-type/names.js";
-import { box, bytes, compoundFile, detect, ftyp, id3, moov, noise, ODT, zeros, zip } from "./samples.js";
+import {
+  box,
+  bytes,
+  chunkSizes,
+  compoundFile,
+  detect,
+  ftyp,
+  id3,
+  moov,
+  noise,
+  ODT,
+  stream,
+  zeros,
+  zip,
+} from "./samples.js";
 
 const film = bytes(ftyp("isom"), box("mdat", noise(9000)), moov("vide"));
 const samples = [
@@ -20,25 +33,6 @@ const samples = [
     ["[Content_Types].xml", ""],
   ]),
 ];
-
-/** Streams a file in chunks of the given sizes, over and over, asking early() as the receiver does. */
-async function stream(file: Buffer, sizes: number[], filename = "blob") {
-  const detector = new TypeDetector(filename);
-  let early: Promise<string | undefined> | undefined;
-  let answeredAt: number | undefined;
-  for (let at = 0, turn = 0; at < file.length; turn++) {
-    const size = sizes[turn % sizes.length] ?? 1;
-    detector.push(file.subarray(at, at + size));
-    at += size;
-    early ??= detector.early();
-    if (early) answeredAt ??= at;
-  }
-  return { early: await early, answeredAt, final: await detector.finish() };
-}
-
-const chunkSizes = fc.array(fc.oneof(fc.integer({ min: 1, max: 9 }), fc.integer({ min: 1, max: 80_000 })), {
-  minLength: 1,
-});
 
 test("single bytes give the same type as one chunk", async () => {
   for (const file of samples) expect((await stream(file, [1])).final).toBe(await detect(file));
@@ -72,12 +66,16 @@ test("a damaged or cut file still gets one known type", async () => {
 
 test("most files are known after 4 KiB", async () => {
   expect(await stream(bytes("text ".repeat(9000)), [512])).toMatchObject({ early: "text/plain", answeredAt: 4096 });
-  expect(await stream(film, [512], "a.mp4")).toMatchObject({ early: "video/mp4", answeredAt: 4096 });
+});
+
+test("a film is refused before its tracks arrive, unless they could save it", async () => {
+  expect(await stream(film, [512], "a.mp4", ["image/*"])).toMatchObject({ early: "video/mp4", answeredAt: 4096 });
+  expect(await stream(film, [512], "a.mp4", ["audio/*"])).toMatchObject({ early: "video/mp4", answeredAt: 9216 });
 });
 
 test("an archive says early that only its end can tell", async () => {
   const archive = zip([["a", noise(9000)]]);
-  expect(await stream(archive, [512])).toEqual({ early: undefined, answeredAt: 4096, final: "application/zip" });
+  expect(await stream(archive, [512])).toMatchObject({ early: undefined, answeredAt: 4096, final: "application/zip" });
 });
 
 test("endless boxes and an endless comment are given up on", async () => {
