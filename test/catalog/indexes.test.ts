@@ -5,7 +5,13 @@ import { startService } from "../support/service.js";
 
 const ids = Array.from({ length: 1000 }, newUploadId);
 const list = (filter) => (catalog) => catalog.list({ limit: 51, after: 1, ...filter });
-const reservation = { id: "r", quotaKey: "k", need: { count: 1, bytes: 1 }, limit: { count: 9, bytes: 9 } };
+const reservation = {
+  id: "r",
+  uploadIds: [],
+  quotaKey: "k",
+  need: { count: 1, bytes: 1 },
+  limit: { count: 9, bytes: 9 },
+};
 
 /** The steps by which SQLite reaches `uploads` in the statements that `work` really runs. */
 async function stepsOf(work) {
@@ -23,7 +29,7 @@ async function stepsOf(work) {
     .filter(({ sql }) => sql.includes('"uploads"'))
     .flatMap(({ sql, values }) => catalog.connection.sqlite.prepare(`explain query plan ${sql}`).all(...values))
     .map(({ detail }) => detail.replace(/ uploads USING (COVERING )?(INDEX uploads_|INTEGER )| \(.*/g, " ").trim())
-    .filter((step) => !step.includes("SUBQUERY"));
+    .filter((step) => !/SUBQUERY|json_each|BLOOM|COMPOUND|UNION|reservations/.test(step));
   return [...new Set(steps)].sort();
 }
 
@@ -45,10 +51,14 @@ test.each([
   ["discard", (catalog) => catalog.markDeleted({ ids, pendingOnly: true }), ["SEARCH id_unique"]],
   ["delete", (catalog) => catalog.markDeleted({ ids, pendingOnly: false }), ["SEARCH id_unique"]],
   ["delete a record", (catalog) => catalog.markDeleted({ record: "r" }), ["SEARCH by_record"]],
-  ["quota", (catalog) => catalog.reserve(reservation), ["SEARCH by_quota"]],
-  ["stats", (catalog) => catalog.totals(), ["SEARCH by_expiry"]],
+  ["quota", (catalog) => catalog.reserve(reservation), ["SEARCH arriving_by_quota", "SEARCH by_quota"]],
+  ["stats", (catalog) => catalog.totals(), ["SEARCH arriving_by_expiry", "SEARCH by_expiry"]],
   ["health", (catalog) => Promise.all([catalog.check(), catalog.expiryLag()]), ["SEARCH by_expiry"]],
-  ["mark", (catalog) => catalog.markExpired(250), ["SEARCH PRIMARY KEY", "SEARCH by_expiry"]],
+  [
+    "mark",
+    (catalog) => catalog.markExpired(250),
+    ["SEARCH PRIMARY KEY", "SEARCH arriving_by_expiry", "SEARCH by_expiry"],
+  ],
   [
     "purge",
     async (catalog, id) => {
@@ -59,4 +69,13 @@ test.each([
   ],
 ])("%s works from its index", async (_, work, steps) => {
   expect(await stepsOf(work)).toEqual(steps);
+});
+
+test.each([
+  [undefined, "SEARCH by_record"],
+  ["s", "SEARCH by_record_slot"],
+])("a listing by record, with the slot %s, reaches each record by its index", async (slot, step) => {
+  const steps = await stepsOf((catalog) => catalog.listByRecord({ records: ["a", "b"], slot, first: 5, limit: 99 }));
+  expect(steps).toContain(step);
+  expect(steps.filter((step) => step.startsWith("SCAN"))).toEqual(["SCAN wanted VIRTUAL TABLE INDEX 1:"]);
 });

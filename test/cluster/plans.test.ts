@@ -8,12 +8,12 @@ const rows = 50_000;
 
 const fill = `insert into claimcheck.uploads
     (id, state, size, created_at, expires_at, claim_seq, record, slot, owner, quota_key,
-     policy, form_field, filename, content_type, sha256, fields)
+     policy, form_field, filename, content_type, sha256)
   select '00' || md5(n::text), state, 10, claimcheck.now(),
     case state when 'pending' then claimcheck.now() + ${ttl} end,
     case state when 'claimed' then nextval('claimcheck.claim_order') end,
     case state when 'claimed' then 'record ' || n / 4 end, case state when 'claimed' then 'slot ' || n % 2 end,
-    'owner ' || n % 5000, 'owner ' || n % 5000, '', '', '', '', repeat('0', 64), '[]'
+    'owner ' || n % 5000, 'owner ' || n % 5000, '', '', '', '', repeat('0', 64)
   from generate_series(1, ${rows}) n, lateral (select case when n > ${rows * 0.9} then 'pending' else 'claimed' end) s (state);
   analyze claimcheck.uploads`;
 
@@ -40,11 +40,14 @@ test("what runs for a request or a sweep reads a few rows of a large table, not 
     for (const page of [{}, { after: 20_000 }]) await catalog.list({ ...filter, ...page, limit: 20 });
     await catalog.list({ ...filter, newestFirst: true, limit: 20 });
   }
+  for (const slot of [undefined, "slot 1"]) {
+    await catalog.listByRecord({ records: ["record 1", "record 2", "none"], slot, first: 50, limit: 10_001 });
+  }
   await catalog.markDeleted({ ids, pendingOnly: false });
   await catalog.markDeleted({ record: "record 9", slot: undefined });
   await catalog.markExpired(250);
   await catalog.markExpired(5, Number.MAX_SAFE_INTEGER);
-  await catalog.purge({ after: 0, limit: 250 }, async (marked) => marked);
+  await catalog.purge({ after: 0, limit: 250 }, async (marked) => marked.map(({ id }) => id));
   await Promise.all([catalog.totals(), catalog.expiryLag(), catalog.sweepable(), catalog.scan(20_000, 20)]);
 
   // A connection reports its counts when it ends.

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { DrizzleQueryError, type SQL, sql } from "drizzle-orm";
 import { drizzle, type NodePgDatabase } from "drizzle-orm/node-postgres";
 import pg from "pg";
-import { ClaimcheckError, systemCode } from "../../base/errors.js";
+import { catalogError, sqlState, states, throwCatalogError } from "./failures.js";
 
 export type Db = NodePgDatabase;
 
@@ -21,6 +21,8 @@ export interface PoolLimits {
 interface TransactionOptions {
   /** Transactions that name the same lock run one after another, on all nodes. */
   lock?: string | undefined;
+  /** How long to wait for any one lock, in milliseconds. Without it, the limit for a statement applies. */
+  lockTimeout?: number;
   /** `snapshot` reads one instant; `lossy` writes what a crash of the database may forget. */
   mode?: "durable" | "lossy" | "snapshot";
 }
@@ -69,7 +71,7 @@ export class Database {
       return result;
     } catch (error) {
       client.release(true);
-      throw error instanceof DrizzleQueryError ? catalogError(error.cause) : error;
+      throw error instanceof DrizzleQueryError ? catalogError(error) : error;
     }
   }
 
@@ -78,13 +80,16 @@ export class Database {
     const client = await this.connect();
     let reusable = false;
     try {
-      await client.query(this.beginning(options)).catch(throwCatalogError);
-      const result = await work(drizzle(client)).catch(async (error: unknown) => {
-        // A failed query may still be running, so its connection is closed instead, which also rolls back.
-        if (error instanceof DrizzleQueryError) throw catalogError(error.cause);
-        reusable = await client.query("rollback").then(Boolean, () => false);
-        throw error;
-      });
+      const begun = client.query(this.beginning(options)).catch(throwCatalogError);
+      const result = await begun
+        .then(() => work(drizzle(client)))
+        .catch(async (thrown: unknown) => {
+          const error = thrown instanceof DrizzleQueryError ? catalogError(thrown) : thrown;
+          // A failed query may still be running, so its connection is closed instead, which also rolls back.
+          const mayStillRun = (error as Error).cause !== undefined && sqlState(error) !== states.lockTimeout;
+          if (!mayStillRun) reusable = await client.query("rollback").then(Boolean, () => false);
+          throw error;
+        });
       await client.query("commit").catch(throwCatalogError);
       reusable = true;
       return result;
@@ -106,9 +111,10 @@ export class Database {
   }
 
   /** One round trip. */
-  private beginning({ lock, mode = "durable" }: TransactionOptions): string {
+  private beginning({ lock, lockTimeout = 0, mode = "durable" }: TransactionOptions): string {
     return `${beginnings[mode]};
       set local statement_timeout = ${this.limits.statement};
+      set local lock_timeout = ${lockTimeout};
       set local idle_in_transaction_session_timeout = ${this.limits.pause};
       ${lock === undefined ? "" : `select pg_advisory_xact_lock(${lockKey(lock)})`}`;
   }
@@ -123,18 +129,4 @@ export function lockKey(name: string): bigint {
 export async function readClock(db: Db): Promise<number> {
   const { rows } = await db.execute(sql`select claimcheck.now()`);
   return Number(rows[0]?.now);
-}
-
-function throwCatalogError(error: unknown): never {
-  throw catalogError(error);
-}
-
-/** Only the driver's words and code are kept as the cause: its errors can also hold the URL, or a query's values. */
-function catalogError(error: unknown): ClaimcheckError {
-  const code = systemCode(error);
-  const cause = Object.assign(new Error((error as Error).message || code), { code });
-  // https://www.postgresql.org/docs/current/errcodes-appendix.html
-  if (code === "53100") return new ClaimcheckError("STORAGE_FULL", "The catalog's disk is full.", {}, { cause });
-  const problem = code === "57014" ? "is too busy. Try again" : `is not usable${code ? ` (${code})` : ""}`;
-  return new ClaimcheckError("UNAVAILABLE", `The catalog ${problem}.`, {}, { cause });
 }

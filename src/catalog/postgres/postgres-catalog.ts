@@ -35,20 +35,23 @@ import {
   unclaimedStates,
 } from "../rows.js";
 import { addRows, checkQuota, dropReservations, putReservation, quotaLock } from "./adding.js";
-import { claimRows, deleteRows } from "./claim.js";
+import { claiming, deleting } from "./claim.js";
 import { clock, Database, type Db, readClock } from "./database.js";
 import { forms, reservations, store, totals, uploads } from "./schema.js";
 import { addRun, markDue, purgeRows, recentRuns } from "./sweeping.js";
+import { Transactions } from "./transactions.js";
 
 /** Every time comes from the database, so the clocks of the nodes do not matter. */
 export class PostgresCatalog implements Catalog {
   readonly database: Database;
   /** A purge keeps its connection while storage works, so slow storage must not be able to take them all. */
   private readonly purges: Database;
+  private readonly transactions: Transactions;
 
   constructor(url: string, patience = 10_000) {
     this.database = new Database(url, { connections: 10, statement: patience, pause: patience });
     this.purges = new Database(url, { connections: 4, statement: patience, pause: 30 * patience });
+    this.transactions = new Transactions(this.database, patience);
   }
 
   async insert(files: NewFile[], ttl: number, reservation?: Reservation): Promise<InsertResult> {
@@ -123,12 +126,12 @@ export class PostgresCatalog implements Catalog {
     });
   }
 
-  claim(claim: Claim, _transaction?: Transaction): Promise<{ rows: LiveRow[]; replacedIds: string[] }> {
-    return claimRows(this.database, claim);
+  claim(claim: Claim, transaction?: Transaction): Promise<{ rows: LiveRow[]; replacedIds: string[] }> {
+    return this.transactions.run(claiming(claim), transaction);
   }
 
-  markDeleted(target: DeleteTarget, _transaction?: Transaction): Promise<string[]> {
-    return deleteRows(this.database, target);
+  markDeleted(target: DeleteTarget, transaction?: Transaction): Promise<string[]> {
+    return this.transactions.run(deleting(target), transaction);
   }
 
   reserve(reservation: Reservation): Promise<number> {
@@ -157,7 +160,14 @@ export class PostgresCatalog implements Catalog {
   }
 
   purge(target: PurgeTarget, removeBytes: RemoveBytes): Promise<Purged[]> {
-    return this.purges.transaction({}, (db) => purgeRows(db, target, removeBytes));
+    return this.purges.transaction({}, (db) =>
+      purgeRows(db, target, async (rows) => {
+        // A mark may come from the application's transaction, with synchronous_commit off. A later durable commit
+        // covers it, and so no crash can bring back a row whose bytes have gone.
+        if ("after" in target) await this.touch("durable");
+        return removeBytes(rows);
+      }),
+    );
   }
 
   sweepable(createdBy?: number): Promise<Tally> {
@@ -249,13 +259,15 @@ export class PostgresCatalog implements Catalog {
   }
 
   async check(): Promise<void> {
-    await this.database.transaction({ mode: "lossy" }, (db) =>
-      db.update(store).set({ probes: sql`${store.probes} + 1` }),
-    );
+    await this.touch("lossy");
   }
 
   async close(): Promise<void> {
     await Promise.all([this.database.close(), this.purges.close()]);
+  }
+
+  private touch(mode: "durable" | "lossy"): Promise<unknown> {
+    return this.database.transaction({ mode }, (db) => db.update(store).set({ probes: sql`${store.probes} + 1` }));
   }
 
   /** Reads that must agree with each other. */
