@@ -3,12 +3,15 @@ import { Grants } from "../access/grants.js";
 import type { Authenticate, Gate } from "../access/identify.js";
 import { Origins } from "../access/origins.js";
 import type { Settings } from "../config/settings.js";
+import { ImageProcess } from "../images/image-process.js";
 import { Janitor } from "../jobs/janitor.js";
 import { createHealthCheck, type Health } from "../observe/health.js";
 import { createMetrics, type Metrics } from "../observe/metrics.js";
 import { Spools } from "../spool/spool.js";
 import type { Clock, Context, Inspect, Logger } from "../uploads/context.js";
 import { FreeSpace } from "../uploads/free-space.js";
+import { Resumables } from "../uploads/resumable/resumables.js";
+import { Variants } from "../uploads/variants.js";
 import { closeStore, openStore } from "./store.js";
 
 export interface Hooks {
@@ -23,6 +26,8 @@ export interface Service extends Context {
   settings: Settings;
   gate: Gate;
   grants: Grants;
+  variants: Variants;
+  resumables: Resumables;
   janitor: Janitor;
   meter: Metrics;
   health(): Promise<Health>;
@@ -43,6 +48,7 @@ export async function createService(
   const spools = new Spools();
   const { policies } = settings;
   const context: Context = { ...store, policies, limits: settings, freeSpace, spools, inspect, log, meter };
+  const variants = new Variants(context, new ImageProcess(), settings.maxImagePixels);
   const janitor = new Janitor(context, settings.janitorSchedule, clock);
   return {
     ...context,
@@ -50,10 +56,13 @@ export async function createService(
     meter,
     janitor,
     gate: { credentials, origins, open, authenticate },
-    grants: new Grants(credentials, policies),
+    grants: new Grants(credentials, policies, settings.variants),
+    variants,
+    resumables: new Resumables(context),
     health: createHealthCheck(context, janitor),
     async close() {
       await janitor.stop();
+      await variants.close();
       await spools.close();
       await closeStore(store);
     },

@@ -31,14 +31,20 @@ export async function* removeUnacknowledged(store: Store & { log: Logger }, idle
 async function removeRowless(store: Store & { log: Logger }, ids: string[], idleFor: number): Promise<boolean> {
   const { catalog, storage, log } = store;
   const committed = new Set((await catalog.get(ids)).map(({ id }) => id));
+  const rowless = ids.filter((id) => !committed.has(id));
   const dead: string[] = [];
-  for (const id of ids.filter((id) => !committed.has(id))) {
+  for (const id of rowless) {
     const stored = await storage.stat(id);
     if (stored && Math.abs(stored.idle) < idleFor) return false;
     // A frozen process could still wake up and commit this ID. Once it is buried, that upload fails instead.
     if (stored && (await catalog.bury(id))) dead.push(id);
   }
-  const [failure] = (await storage.remove(dead)).values();
+  const [failure] = [
+    ...(await storage.remove(dead)).values(),
+    ...(await storage.variants.remove(rowless)).values(),
+    // By name, because some S3 servers cannot list unfinished uploads in any other way.
+    ...(await storage.clearIncoming(idleFor, rowless)).failures,
+  ];
   if (failure) throw failure;
   if (dead.length > 0) log.info({ ids: dead }, "removed files that were never acknowledged");
   return true;

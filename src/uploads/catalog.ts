@@ -1,11 +1,14 @@
 import type { Claim } from "./claim-rule.js";
+import type { Arrivals } from "./resumable/arrivals.js";
 import type { FormField, LiveRow, ReceivedFile, Traits, UploadRow, UploadStatus } from "./upload.js";
 
 /**
  * The rows. Each method is atomic, and what it changed is durable when it returns. Expiry is judged by the
  * catalog's own clock. Failures are ClaimcheckErrors: UNAVAILABLE or STORAGE_FULL.
  */
-export interface Catalog extends LifeCycle, Reading, Reservations, Sweeping, Housekeeping {}
+export interface Catalog extends LifeCycle, Reading, Reservations, Sweeping, Housekeeping {
+  readonly arrivals: Arrivals;
+}
 
 interface LifeCycle {
   /**
@@ -77,7 +80,6 @@ interface Housekeeping {
    * catalog, they take turns, and each sees the identity as the one before left it.
    */
   pair(work: (identity: StoreIdentity) => Promise<void>): Promise<void>;
-  markPaired(): Promise<void>;
   /** Throws unless rows can be read and written. */
   check(): Promise<void>;
   close(): Promise<void>;

@@ -1,7 +1,10 @@
 import { setImmediate as yieldToRequests } from "node:timers/promises";
+import { isMeasured } from "../content-type/traits.js";
 import { removeUnacknowledged } from "./abandoned.js";
-import type { Purged, PurgeTarget } from "./catalog.js";
+import type { MarkedRow, Purged, PurgeTarget } from "./catalog.js";
 import type { Logger, Store } from "./context.js";
+import { clearPartials } from "./resumable/clear.js";
+import type { Storage } from "./storage.js";
 
 const batchSize = 250;
 
@@ -28,7 +31,13 @@ type Sweeper = Store & { log: Logger };
 /** Adds its work to `total`, and yields after each batch. */
 type Phase = (sweeper: Sweeper, total: SweepResult, createdBy: number | undefined) => AsyncGenerator<void>;
 
-const phases: Phase[] = [markExpired, purgeMarked, clearAbandoned, clearIncoming];
+const phases: Phase[] = [
+  markExpired,
+  purgeMarked,
+  counting((sweeper) => removeUnacknowledged(sweeper, staleAfter)),
+  clearIncoming,
+  counting(clearPartials),
+];
 
 /**
  * Mark the row, remove the bytes, remove the row: wherever a sweep is cut off, the next one carries on. A phase that
@@ -71,11 +80,14 @@ async function* purgeMarked(sweeper: Sweeper, total: SweepResult): AsyncGenerato
   }
 }
 
-async function* clearAbandoned(sweeper: Sweeper, total: SweepResult): AsyncGenerator<void> {
-  for await (const failed of removeUnacknowledged(sweeper, staleAfter)) {
-    total.failed += failed;
-    yield;
-  }
+/** A phase made of work that yields, after each batch, how many files would not go. */
+function counting(work: (sweeper: Sweeper) => AsyncIterable<number>): Phase {
+  return async function* (sweeper, total) {
+    for await (const failed of work(sweeper)) {
+      total.failed += failed;
+      yield;
+    }
+  };
 }
 
 async function* clearIncoming({ storage, log }: Sweeper, total: SweepResult): AsyncGenerator<void> {
@@ -90,11 +102,20 @@ async function* clearIncoming({ storage, log }: Sweeper, total: SweepResult): As
 export async function purge(sweeper: Sweeper, target: PurgeTarget): Promise<{ rows: Purged[]; failed: number }> {
   let failed = 0;
   const rows = await sweeper.catalog.purge(target, async (marked) => {
-    const ids = marked.map(({ id }) => id);
-    const failures = await sweeper.storage.remove(ids);
+    const failures = await removeBytes(sweeper.storage, marked);
     for (const [id, err] of failures) sweeper.log.warn({ id, err }, "could not remove a file");
     failed = failures.size;
-    return ids.filter((id) => !failures.has(id));
+    return marked.map(({ id }) => id).filter((id) => !failures.has(id));
   });
   return { rows, failed };
+}
+
+/** The pieces of an unfinished upload go first, so that a late request cannot publish them after the file has gone. */
+async function removeBytes(storage: Storage, rows: MarkedRow[]): Promise<Map<string, Error>> {
+  const idsOf = (test: (row: MarkedRow) => boolean): string[] => rows.filter(test).map(({ id }) => id);
+  return new Map([
+    ...(await storage.partials.remove(idsOf(({ sha256 }) => sha256 === ""))),
+    ...(await storage.remove(idsOf(() => true))),
+    ...(await storage.variants.remove(idsOf(({ contentType }) => isMeasured(contentType)))),
+  ]);
 }

@@ -110,7 +110,10 @@ describe("locks", () => {
     await catalog.markDeleted({ ids: marked, pendingOnly: true });
     const storage = gate();
     const offered = [];
-    const removeBytes = (ids) => offered.push(...ids) && storage.wait().then(() => ids);
+    const removeBytes = (rows) => {
+      const ids = rows.map(({ id }) => id);
+      return offered.push(...ids) && storage.wait().then(() => ids);
+    };
     const sweeps = times(20, () => outcomeOf(catalog.purge({ after: 0, limit: 1 }, removeBytes)));
     await expect.poll(() => offered).toHaveLength(4);
 

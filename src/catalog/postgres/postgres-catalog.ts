@@ -35,6 +35,7 @@ import {
   unclaimedStates,
 } from "../rows.js";
 import { addRows, checkQuota, dropReservations, putReservation, quotaLock } from "./adding.js";
+import { PostgresArrivals } from "./arrivals.js";
 import { claiming, deleting } from "./claim.js";
 import { clock, Database, type Db, readClock } from "./database.js";
 import { forms, reservations, store, totals, uploads } from "./schema.js";
@@ -44,6 +45,7 @@ import { Transactions } from "./transactions.js";
 /** Every time comes from the database, so the clocks of the nodes do not matter. */
 export class PostgresCatalog implements Catalog {
   readonly database: Database;
+  readonly arrivals: PostgresArrivals;
   /** A purge keeps its connection while storage works, so slow storage must not be able to take them all. */
   private readonly purges: Database;
   private readonly transactions: Transactions;
@@ -51,6 +53,7 @@ export class PostgresCatalog implements Catalog {
   constructor(url: string, patience = 10_000) {
     this.database = new Database(url, { connections: 10, statement: patience, pause: patience });
     this.purges = new Database(url, { connections: 4, statement: patience, pause: 30 * patience });
+    this.arrivals = new PostgresArrivals(this.database);
     this.transactions = new Transactions(this.database, patience);
   }
 
@@ -252,10 +255,6 @@ export class PostgresCatalog implements Catalog {
       await work(await readIdentity(db));
       await db.update(store).set({ paired: true });
     });
-  }
-
-  async markPaired(): Promise<void> {
-    await this.database.transaction({}, (db) => db.update(store).set({ paired: true }));
   }
 
   async check(): Promise<void> {

@@ -41,6 +41,7 @@ import {
   unclaimedStates,
 } from "../rows.js";
 import { addRows, checkQuota } from "./adding.js";
+import { SqliteArrivals } from "./arrivals.js";
 import type { Connection } from "./connection.js";
 import { CommitInDoubt } from "./failures.js";
 import { Listings } from "./listings.js";
@@ -49,6 +50,7 @@ import { prepareStatements, type Statements } from "./statements.js";
 
 /** SQLite has one write lock, so whatever runs inside `connection.write` has every row to itself. */
 export class SqliteCatalog implements Catalog {
+  readonly arrivals: SqliteArrivals;
   private readonly db: BetterSQLite3Database;
   private readonly statements: Statements;
   private readonly listings: Listings;
@@ -59,6 +61,7 @@ export class SqliteCatalog implements Catalog {
   ) {
     this.db = drizzle(connection.sqlite);
     this.statements = prepareStatements(this.db);
+    this.arrivals = new SqliteArrivals(connection, this.db, this.statements, clock);
     this.listings = new Listings(this.db);
   }
 
@@ -288,11 +291,7 @@ export class SqliteCatalog implements Catalog {
   async pair(work: (identity: StoreIdentity) => Promise<void>): Promise<void> {
     const identity = await this.identity();
     await work(identity);
-    if (!identity.paired) await this.markPaired();
-  }
-
-  async markPaired(): Promise<void> {
-    await this.connection.write(() => this.db.update(store).set({ paired: true }).run());
+    if (!identity.paired) await this.connection.write(() => this.db.update(store).set({ paired: true }).run());
   }
 
   async check(): Promise<void> {
