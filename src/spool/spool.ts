@@ -1,5 +1,6 @@
 import { hash } from "node:crypto";
 import { Blocks, blockSize, pageSize } from "./blocks.js";
+import { type Digest, ThreadDigest } from "./digest.js";
 import { HashThread } from "./hash-thread.js";
 
 /** Batches shrink as uploads multiply, so that those being gathered stay near this size together. */
@@ -23,9 +24,18 @@ export class Spools {
   private thread: HashThread | undefined;
   private begun = 0;
 
-  begin(file: Sink): Spool {
+  begin(file: Sink): Spool<ThreadDigest> {
+    return this.resume(file, this.newDigest(), 0);
+  }
+
+  /** For a file that already holds `offset` bytes, which `digest` has seen. */
+  resume<Kind extends Digest>(file: Sink, digest: Kind, offset: number): Spool<Kind> {
     this.open += 1;
-    return new Spool(this, file, this.begun++);
+    return new Spool(this, file, digest, offset);
+  }
+
+  newDigest(): ThreadDigest {
+    return new ThreadDigest(() => this.hashThread(), this.begun++);
   }
 
   end(): void {
@@ -48,11 +58,9 @@ export class Spools {
 }
 
 /** Gathers a file's chunks into batches, each of which is written and hashed while the next arrives. */
-export class Spool {
+export class Spool<Kind extends Digest = ThreadDigest> {
   private chunks: Buffer[] = [];
   private gathered = 0;
-  private sent = 0;
-  private thread: HashThread | undefined;
   private writing: Promise<void> = Promise.resolve();
   /** These never reject: the first failure waits in `failure`. */
   private readonly inFlight: Promise<void>[] = [];
@@ -61,7 +69,8 @@ export class Spool {
   constructor(
     private readonly spools: Spools,
     private readonly file: Sink,
-    private readonly id: number,
+    readonly digest: Kind,
+    private sent: number,
   ) {}
 
   /** Takes the chunk, which must not change afterwards. Await a returned promise before the next write. */
@@ -73,24 +82,26 @@ export class Spool {
   }
 
   /** Writes the rest, and resolves to the SHA-256 in hex. */
-  async finish(): Promise<string> {
-    if (!this.thread) {
-      const bytes = this.chunks.length === 1 ? (this.chunks[0] as Buffer) : Buffer.concat(this.chunks);
-      await this.file.write(bytes);
-      return hash("sha256", bytes);
-    }
-    if (this.gathered > 0) this.send(this.gathered);
-    const digest = this.thread.finish(this.id);
-    this.thread = undefined;
-    const [sha256] = await Promise.all([digest, ...this.inFlight]);
+  async finish(this: Spool<ThreadDigest>): Promise<string> {
+    if (this.sent > 0) return (await Promise.all([this.drain(), this.digest.finish()]))[1];
+    const bytes = this.chunks.length === 1 ? (this.chunks[0] as Buffer) : Buffer.concat(this.chunks);
+    await this.file.write(bytes);
+    return hash("sha256", bytes);
+  }
+
+  /** Resolves once every byte so far is written and hashed. More may follow. */
+  async drain(): Promise<void> {
+    if (this.gathered > 0 && !this.failure) this.send(this.gathered);
+    await Promise.all(this.inFlight);
+    this.inFlight.length = 0;
     if (this.failure) throw this.failure;
-    return sha256;
   }
 
   /** Call it last, finished or not. Afterwards nothing touches the file. */
   async close(): Promise<void> {
     this.spools.end();
-    await Promise.allSettled([this.thread?.finish(this.id), ...this.inFlight]);
+    await Promise.all(this.inFlight);
+    await this.digest.close();
   }
 
   private get batchSize(): number {
@@ -101,16 +112,17 @@ export class Spool {
     while (this.gathered >= this.batchSize) {
       if (this.inFlight.length >= batchesInFlight) await this.inFlight.shift();
       if (this.failure) throw this.failure;
-      this.send(Math.min(blockSize, this.gathered - (this.gathered % pageSize)));
+      // Only whole pages can go past the page cache, so a file that ends within a page gets the rest of that one first.
+      const restOfPage = (pageSize - (this.sent % pageSize)) % pageSize;
+      this.send(restOfPage || Math.min(blockSize, this.gathered - (this.gathered % pageSize)));
     }
   }
 
   private send(length: number): void {
-    this.thread ??= this.spools.hashThread();
     const { blocks } = this.spools;
     const batch = this.moveInto(blocks.take(length));
     this.writing = this.writing.then(() => this.file.write(batch));
-    const ended = Promise.allSettled([this.writing, this.thread.update(this.id, batch)]).then((results) => {
+    const ended = Promise.allSettled([this.writing, this.digest.update(batch)]).then((results) => {
       blocks.giveBack(batch);
       this.failure ??= results.find((result) => result.status === "rejected")?.reason;
     });
