@@ -1,0 +1,32 @@
+import { termsFor } from "../access/rules.js";
+import { ClaimcheckError } from "../base/errors.js";
+import type { Exchange, Reply, Route } from "../http/route.js";
+import { assertWholeFile } from "../uploads/chunking.js";
+import { FileCheck } from "../uploads/file-check.js";
+import { admitLoneFile } from "../uploads/lone-file.js";
+import { stageFile } from "../uploads/stage.js";
+import { acknowledge } from "./uploads.js";
+
+export const rawRoutes: Route[] = [
+  { method: "POST", path: "/uploads/raw", access: "upload", handle },
+  { method: "PUT", path: "/uploads/raw", access: "upload", handle },
+];
+
+/** Makes every refusal that the headers allow, and then stores the whole body as one file. */
+async function handle(exchange: Exchange): Promise<Reply> {
+  const { service, request, url, caller, body } = exchange;
+  const asked = (name: string): string | undefined => url.searchParams.get(name) ?? undefined;
+  const terms = termsFor(caller, { policy: asked("policy"), owner: asked("owner") }, service.policies);
+  assertWholeFile(request.headers, url.searchParams);
+  const declaredType = request.headers.get("content-type") ?? undefined;
+  if (/^multipart\/form-data\b/i.test(declaredType ?? "")) {
+    const message = "The body is a form, which this route would store as one file. Send forms to POST /uploads.";
+    throw new ClaimcheckError("UNSUPPORTED_MEDIA_TYPE", message);
+  }
+  const file = { formField: asked("formField"), filename: asked("filename"), declaredType };
+  const { source, rule, fields } = await admitLoneFile(terms.policy, file);
+  new FileCheck(service.limits, source, rule).assertSize(body.declaredLength ?? 0);
+  const bytes = body.chunks(service.settings.maxRequestSize, "maxRequestSize");
+  await service.freeSpace.expect(body.declaredLength ?? 0);
+  return acknowledge(exchange, [await stageFile(service, terms, { ...source, body: bytes }, fields)]);
+}

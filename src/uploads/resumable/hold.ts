@@ -1,0 +1,107 @@
+import { ClaimcheckError } from "../../base/errors.js";
+import type { Context } from "../context.js";
+import { FileCheck } from "../file-check.js";
+import { requireLive } from "../find.js";
+import { type Policy, policyNamed, requireFileRule } from "../policy.js";
+import { quotaLimit } from "../quota.js";
+import { purge } from "../sweep.js";
+import type { UploadRow } from "../upload.js";
+import type { Arrival, Quota, Step } from "./arrivals.js";
+
+/** How far a resumable upload has come. This is stored, so a later release must be able to read it. */
+export interface Progress {
+  /** The bytes that are durable. */
+  offset: number;
+  /** Null while it is deferred. */
+  length: number | null;
+  /** What the client wants back when it asks for the offset. */
+  metadata: string;
+  declaredType?: string | undefined;
+  /** Whether a request may be sending bytes that `offset` does not count yet. */
+  writing?: boolean | undefined;
+  /** Storage's own record of the bytes. */
+  stored?: unknown;
+  /** The state of a portable hash, in base64. */
+  hash?: string | undefined;
+  /** All the bytes so far, in base64, while they are too few to tell the type. */
+  head?: string | undefined;
+}
+
+/** One request's view of an upload. Each change takes the upload over, and fails once another request has done so. */
+export class Hold {
+  row: UploadRow;
+  progress: Progress;
+  private fence: number;
+  private latest: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly context: Context,
+    arrival: Arrival,
+  ) {
+    this.row = arrival.row;
+    this.fence = arrival.fence;
+    this.progress = JSON.parse(arrival.progress);
+  }
+
+  /** Finds an upload that is unfinished or pending. A claimed one belongs to its record, and looks like none. */
+  static async of(context: Context, id: string): Promise<Hold> {
+    const arrival = await context.catalog.arrivals.get(id);
+    if (arrival?.row.status !== "INCOMPLETE") requireLive(id, arrival?.row.record ? undefined : arrival?.row);
+    return new Hold(context, arrival as Arrival);
+  }
+
+  get isWhole(): boolean {
+    return this.progress.offset === this.progress.length;
+  }
+
+  get policy(): Policy {
+    return policyNamed(this.context.policies, this.row.policy);
+  }
+
+  newCheck(): FileCheck {
+    const { formField: name, filename } = this.row;
+    const source = { name, filename, declaredType: this.progress.declaredType };
+    return new FileCheck(this.context.limits, source, requireFileRule(this.policy, name));
+  }
+
+  /** Changes are made in the order asked. */
+  change(progress: Partial<Progress>, step: Omit<Step, "progress"> = {}): Promise<void> {
+    const changed = this.latest.then(async () => {
+      const next = { ...this.progress, ...progress };
+      const { arrivals } = this.context.catalog;
+      const row = await arrivals.advance(this.row.id, this.fence, { ...step, progress: JSON.stringify(next) });
+      if (!row) {
+        await Hold.of(this.context, this.row.id);
+        throw takenOver();
+      }
+      this.row = row;
+      this.progress = next;
+      this.fence += 1;
+    });
+    this.latest = changed.catch(() => {});
+    return changed;
+  }
+
+  /** Throws if the upload has ended or been taken over. */
+  async confirm(): Promise<void> {
+    const { fence } = await Hold.of(this.context, this.row.id);
+    await this.latest;
+    if (fence > this.fence) throw takenOver();
+  }
+
+  /** Ends the upload, and frees its space at once. */
+  async drop(): Promise<void> {
+    await this.change({}, { outcome: "refused" });
+    await purge(this.context, { ids: [this.row.id] }).catch((err: unknown) => {
+      this.context.log.warn({ err }, "refused bytes are left for the janitor");
+    });
+  }
+}
+
+export function quotaOf(context: Context, key: string | null): Quota | undefined {
+  return key === null ? undefined : { key, limit: quotaLimit(context.limits) };
+}
+
+export function takenOver(): ClaimcheckError {
+  return new ClaimcheckError("LOCKED", "Another request has taken this upload over. Ask for its offset again.");
+}
