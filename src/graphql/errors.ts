@@ -1,18 +1,11 @@
 import { GraphQLError } from "graphql";
-import type { HeaderReader } from "../access/request-head.js";
 import { ClaimcheckError } from "../base/errors.js";
 import { printable } from "../base/text.js";
-import type { Exchange, Reply } from "../http/route.js";
-import { chooseMediaType, responseType } from "./media-type.js";
+import type { Exchange } from "../http/route.js";
 
 /** For a request that is refused before any operation runs. */
-export function refuse({ message, extensions }: ClaimcheckError, usual: Reply, headers: HeaderReader): Reply {
-  const isNewer = chooseMediaType(headers.get("accept")) === responseType;
-  return {
-    status: usual.status,
-    headers: { ...usual.headers, ...(isNewer && { "content-type": responseType }) },
-    body: JSON.stringify({ errors: [{ message, extensions }] }),
-  };
+export function errorBody({ message, extensions }: ClaimcheckError): unknown {
+  return { errors: [{ message, extensions }] };
 }
 
 /** An error with a path comes from a resolver, and is masked unless it is ours. Any other is about the request. */

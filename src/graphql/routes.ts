@@ -1,7 +1,7 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { decodeDocument } from "../base/unicode.js";
 import type { Exchange, Reply, Route } from "../http/route.js";
-import { refuse } from "./errors.js";
+import { errorBody } from "./errors.js";
 import { createExecute, type Execute } from "./execute.js";
 import { parseJson } from "./json.js";
 import { limits } from "./limits.js";
@@ -13,10 +13,10 @@ import { createSchema } from "./schema.js";
 /** Whoever may see an upload is let in; each root field then has its own rule. */
 export function graphqlRoutes(): Route[] {
   const execute = createExecute(createSchema());
-  const shared: Pick<Route, "path" | "access" | "refuse"> = {
+  const shared: Pick<Route, "path" | "access" | "errorBody"> = {
     path: "/graphql",
     access: "see",
-    refuse,
+    errorBody,
   };
   return [
     { ...shared, method: "GET", handle: (exchange) => execute(exchange, operationIn(exchange.url.searchParams)) },

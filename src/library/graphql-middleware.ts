@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { refuse } from "../graphql/errors.js";
-import { essence, responseType } from "../graphql/media-type.js";
+import { errorBody } from "../graphql/errors.js";
+import { chooseMediaType, essence, responseType } from "../graphql/media-type.js";
 import { type StagedOperations, stageOperations } from "../graphql/multipart.js";
 import type { Answer, Call } from "../http/call.js";
 import { dispatch } from "../http/dispatch.js";
@@ -29,14 +29,14 @@ export function createMiddleware(service: Service, loans: Loans, policy: string 
       method: "POST",
       path: "graphql.middleware",
       access: "upload",
-      refuse: refuseAsResolver,
+      errorBody,
       async handle(exchange) {
         staged = await stageOperations(exchange, (upload) => loan.lend(upload), { policy });
         return { status: 201 };
       },
     };
     const answer = await dispatch(service, route, call);
-    if (!staged) return answer;
+    if (!staged) return forGraphqlClient(answer, call);
     const { operations, release } = staged;
     return { operations, release: () => loan.end(release) };
   }
@@ -79,11 +79,11 @@ function hasFiles(method: string | undefined, contentType: string | null | undef
  * A client reads a failed response as GraphQL errors only under the newer media type. One that does not ask for that
  * type gets a refusal as it would from a resolver, with the status 200, unless the request or the server is broken.
  */
-const refuseAsResolver: Route["refuse"] = (error, usual, headers) => {
-  const reply = refuse(error, usual, headers);
-  const keepsStatus = reply.headers?.["content-type"] === responseType || reply.status === 400 || reply.status >= 500;
-  return keepsStatus ? reply : { ...reply, status: 200 };
-};
+function forGraphqlClient(answer: Answer, { headers }: Call): Answer {
+  if (chooseMediaType(headers.get("accept")) === responseType) answer.headers["content-type"] = responseType;
+  else if (answer.status > 400 && answer.status < 500) answer.status = 200;
+  return answer;
+}
 
 function asJson({ url, method, headers: sent, signal }: Request, operations: unknown): Request {
   const body = JSON.stringify(operations);
