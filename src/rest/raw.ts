@@ -1,6 +1,6 @@
-import { termsFor } from "../access/rules.js";
 import { ClaimcheckError } from "../base/errors.js";
 import type { Exchange, Reply, Route } from "../http/route.js";
+import { termsOf } from "../http/terms.js";
 import { assertWholeFile } from "../uploads/chunking.js";
 import { FileCheck } from "../uploads/file-check.js";
 import { admitLoneFile } from "../uploads/lone-file.js";
@@ -14,9 +14,9 @@ export const rawRoutes: Route[] = [
 
 /** Makes every refusal that the headers allow, and then stores the whole body as one file. */
 async function handle(exchange: Exchange): Promise<Reply> {
-  const { service, request, url, caller, body } = exchange;
+  const { service, request, url, body } = exchange;
   const asked = (name: string): string | undefined => url.searchParams.get(name) ?? undefined;
-  const terms = termsFor(caller, { policy: asked("policy"), owner: asked("owner") }, service.policies);
+  const terms = termsOf(exchange);
   assertWholeFile(request.headers, url.searchParams);
   const declaredType = request.headers.get("content-type") ?? undefined;
   if (/^multipart\/form-data\b/i.test(declaredType ?? "")) {

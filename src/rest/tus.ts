@@ -1,7 +1,7 @@
-import { termsFor } from "../access/rules.js";
 import { ClaimcheckError } from "../base/errors.js";
 import { quote } from "../base/text.js";
 import { type Exchange, json, type Reply, type Route } from "../http/route.js";
+import { termsOf } from "../http/terms.js";
 import { admitLoneFile } from "../uploads/lone-file.js";
 import {
   assertVersion,
@@ -57,10 +57,9 @@ function describe({ service }: Exchange): Reply {
 }
 
 async function create(exchange: Exchange): Promise<Reply> {
-  const { service, request, url, caller, body } = exchange;
+  const { service, request, body } = exchange;
   assertVersion(exchange);
-  const wanted = { policy: url.searchParams.get("policy") ?? undefined, owner: url.searchParams.get("owner") };
-  const terms = termsFor(caller, wanted, service.policies);
+  const terms = termsOf(exchange);
   const length = lengthOfNew(exchange);
   const metadata = request.headers.get("upload-metadata") ?? "";
   const { file, texts } = readMetadata(metadata, terms.policy);

@@ -1,0 +1,122 @@
+import {
+  answer,
+  binary,
+  errors,
+  idParameter,
+  type Node,
+  orNobody,
+  parameter,
+  stored,
+  termsParameters,
+  text,
+  uploadErrors,
+} from "./openapi-parts.js";
+import { chunkType } from "./tus-headers.js";
+
+const header = (name: string, description: string, required = false): Node => ({
+  ...parameter("header", name, description),
+  required,
+});
+const answerWith = (description: string, ...headers: string[]): Node => ({
+  ...answer(description),
+  headers: Object.fromEntries(["Tus-Resumable", ...headers].map((name) => [name, { schema: text }])),
+});
+
+const version = header("Tus-Resumable", "1.0.0", true);
+const progress = ["Upload-Offset", "Upload-Expires"];
+const chunk = { content: { [chunkType]: { schema: binary } } };
+const endedErrors = [404, 410, 412, 423];
+const chunkErrors = errors(...endedErrors, 400, 408, 409, 413, 415, 422, 429, 503, 507);
+
+const raw = (operationId: string): Node => ({
+  operationId,
+  summary: "Store the whole body as one pending upload",
+  security: orNobody,
+  parameters: [
+    parameter("query", "filename", "The file's name."),
+    parameter("query", "formField", "The policy's field for it. By default, its only file field."),
+    ...termsParameters,
+  ],
+  requestBody: { content: { "*/*": { schema: binary } } },
+  responses: { 201: stored, ...uploadErrors },
+});
+
+const options = (operationId: string): Node => ({
+  operationId,
+  summary: "What this server supports of tus",
+  responses: { 204: answerWith("It is in the headers.", "Tus-Version", "Tus-Extension", "Tus-Max-Size"), ...errors() },
+});
+
+/** The routes for plain bodies and for resumable uploads. */
+export const largeFilePaths = {
+  "/uploads/raw": { post: raw("uploadRaw"), put: raw("putRaw") },
+  "/uploads/tus": {
+    options: options("tusOptions"),
+    post: {
+      operationId: "tusCreate",
+      summary: "Begin a resumable upload, by tus 1.0.0",
+      security: orNobody,
+      parameters: [
+        version,
+        header("Upload-Length", "The file's size in bytes."),
+        header("Upload-Defer-Length", "1, in place of Upload-Length, if a PATCH will give the size."),
+        header("Upload-Metadata", "filename, filetype, formField and the text fields, each with its value in base64."),
+        ...termsParameters,
+      ],
+      requestBody: chunk,
+      responses: {
+        201: answerWith("Location is the upload's URL, and ends in its ID.", "Location", ...progress),
+        ...uploadErrors,
+        ...errors(405, 410, 412),
+      },
+    },
+  },
+  "/uploads/tus/{secret}/{id}": {
+    parameters: [parameter("path", "secret", "The credential for this one upload. Use Location whole."), idParameter],
+    options: options("tusUploadOptions"),
+    head: {
+      operationId: "tusOffset",
+      summary: "How many bytes are durable. It ends a PATCH that is still running",
+      parameters: [version],
+      responses: {
+        200: answerWith(
+          "It is in the headers.",
+          ...progress,
+          "Upload-Length",
+          "Upload-Defer-Length",
+          "Upload-Metadata",
+        ),
+        ...errors(...endedErrors, 413, 415, 422),
+      },
+    },
+    patch: {
+      operationId: "tusAppend",
+      summary: "Add bytes. The last of them make it a pending upload",
+      parameters: [
+        version,
+        header("Upload-Offset", "Where these bytes start.", true),
+        header("Upload-Length", "The file's size, if it was deferred."),
+      ],
+      requestBody: chunk,
+      responses: { 204: answerWith("The bytes are durable.", ...progress), ...chunkErrors },
+    },
+    post: {
+      operationId: "tusOverride",
+      summary: "Stand in for another method",
+      parameters: [version, header("X-HTTP-Method-Override", "HEAD, PATCH or DELETE.", true)],
+      requestBody: chunk,
+      responses: { 200: answer("As for HEAD."), 204: answer("As for the others."), ...chunkErrors, ...errors(405) },
+    },
+    delete: {
+      operationId: "tusTerminate",
+      summary: "Discard the upload, unless it is claimed",
+      parameters: [version],
+      responses: { 204: answerWith("Discarded."), ...errors(...endedErrors, 503, 507) },
+    },
+    get: {
+      operationId: "tusReceipt",
+      summary: "The finished upload, as POST /uploads would have answered",
+      responses: { 200: stored, ...errors(404, 409, 410, 503) },
+    },
+  },
+};
