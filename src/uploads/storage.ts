@@ -1,9 +1,11 @@
 import type { Readable } from "node:stream";
+import type { Partials } from "./resumable/partials.js";
 import type { VariantStorage } from "./variant-storage.js";
 
 /** The bytes. IDs must pass `isUploadId`. Failures are ClaimcheckErrors: UNAVAILABLE or STORAGE_FULL. */
 export interface Storage extends Upkeep {
   readonly variants: VariantStorage;
+  readonly partials: Partials;
   create(id: string): IncomingFile;
   /** Undefined if there are no such bytes. */
   read(id: string, range?: ByteRange): Promise<Readable | undefined>;

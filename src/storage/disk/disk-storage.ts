@@ -9,6 +9,7 @@ import { ignoreMissing, storageError, throwStorageError } from "./failures.js";
 import { FileWriter } from "./file-writer.js";
 import { createFolder, Folders, syncFile, syncFolder } from "./folders.js";
 import { Layout } from "./layout.js";
+import { DiskPartials } from "./partials.js";
 import { readSmallFile, streamFile } from "./reading.js";
 import { DiskVariants } from "./variants.js";
 
@@ -16,6 +17,7 @@ import { DiskVariants } from "./variants.js";
 export class DiskStorage implements Storage {
   readonly heartbeat = 1000;
   readonly variants: DiskVariants;
+  readonly partials: DiskPartials;
   private readonly layout: Layout;
   private readonly folders = new Folders();
   /** Where each of this process's incoming files is now, by ID. */
@@ -26,6 +28,7 @@ export class DiskStorage implements Storage {
   constructor(root: string) {
     this.layout = new Layout(root);
     this.variants = new DiskVariants(this.layout);
+    this.partials = new DiskPartials(this.layout, this.folders);
   }
 
   create(id: string): IncomingFile {
