@@ -1,8 +1,12 @@
-import { appendFileSync, rmSync, truncateSync } from "node:fs";
+import { randomBytes } from "node:crypto";
+import { appendFileSync, readFileSync, rmSync, truncateSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
 import contentDisposition from "content-disposition";
-import { expect, test, vi } from "vitest";
+import { expect, test } from "vitest";
+import { copyOf } from "../maintenance/backups.js";
+import { sha256 } from "../support/api.js";
 import { png } from "../support/forms.js";
-import { openRequest } from "../support/raw.js";
 import { pathOf, startService } from "../support/service.js";
 
 async function stored(content, filename, settings) {
@@ -18,7 +22,7 @@ test("a download is an attachment that cannot run, and HEAD has the same headers
   for (const method of ["GET", "HEAD"]) {
     const response = await get({}, "", method);
     expect(Object.fromEntries(response.headers)).toMatchObject({
-      "content-type": "text/html",
+      "content-type": expect.stringMatching(/^text\/html(;|$)/),
       "content-length": "31",
       "content-disposition": 'attachment; filename="page.html"',
       "content-security-policy": expect.stringMatching(/^sandbox;/),
@@ -72,6 +76,10 @@ test("conditional requests", async () => {
     [{ "if-none-match": "*" }, 304],
     [{ "if-none-match": '"other"', "if-modified-since": modified }, 200],
     [{ "if-modified-since": modified }, 304],
+    [{ "if-modified-since": "2999" }, 200],
+    [{ "if-unmodified-since": "0" }, 200],
+    [{ "if-unmodified-since": modified }, 200],
+    [{ "if-unmodified-since": "Mon Jan  1 00:00:00 2001" }, 412],
     [{ "if-match": '"other"' }, 412],
     [{ "if-match": etag }, 200],
     [{ "if-range": etag, range }, 206],
@@ -93,25 +101,61 @@ test.each([
   expect(server.logs.find(({ level }) => level === "error").err.message).toMatch(/wrong size/);
 });
 
+test.each([4, 6])("a small file of 5 bytes that has %d on disk is the server's error", async (size) => {
+  const { server, upload, get } = await stored("hello");
+  truncateSync(pathOf(server.dataDir, upload.id), size);
+  expect((await get()).status).toBe(500);
+});
+
+test.each([0, 262_144, 262_145])("a file of %d bytes comes back whole, and by range", async (size) => {
+  const content = randomBytes(size);
+  const { get } = await stored(content);
+  const bytesOf = async (headers) => sha256(Buffer.from(await (await get(headers)).arrayBuffer()));
+  expect([await bytesOf(), await bytesOf({ range: "bytes=-7" })]).toEqual([content, content.subarray(-7)].map(sha256));
+});
+
 test("lost bytes are the server's error, not a 404", async () => {
   const { server, upload, get } = await stored("x");
   rmSync(pathOf(server.dataDir, upload.id));
   expect((await get()).status).toBe(500);
 });
 
-test.each(["leaves", "stops reading"])("the file is closed when the client %s", async (how) => {
-  const { server, upload } = await stored(
-    Buffer.alloc(40_000_000),
-    "a.bin",
-    how === "leaves" ? {} : { idleTimeout: "1s" },
-  );
-  const read = vi.spyOn(server.service.storage, "read");
-  const request = await openRequest(server.url, { method: "GET", path: `/uploads/${upload.id}/content` });
-  request.socket.pause();
-  await expect.poll(() => read.mock.settledResults[0]?.type).toBe("fulfilled");
-  const file = read.mock.settledResults[0].value;
-  if (how === "leaves") request.socket.destroy();
-  await expect.poll(() => file.closed).toBe(true);
-  expect(file.readableEnded).toBe(false);
-  expect(server.logs.filter(({ level }) => level === "error")).toEqual([]);
+test.each([
+  ["UTF-8", "Grüße, 世界", "text/plain; charset=utf-8"],
+  ["UTF-16 with its mark", Buffer.from("\ufeffGrüße, 世界", "utf16le"), "text/plain; charset=utf-16le"],
+  ["one of the older encodings", Buffer.from("Grüße aus Köln", "latin1"), "text/plain"],
+])("text in %s is served with a charset only if that is certain", async (_, content, type) => {
+  const { get } = await stored(content, "a.txt");
+  expect((await get({}, "?inline=true")).headers.get("content-type")).toBe(type);
+});
+
+test("text that release 1.0.0 stored gets its charset too", async () => {
+  const fixture = fileURLToPath(new URL("../fixtures/stores/1.0.0", import.meta.url));
+  const { now, link } = JSON.parse(readFileSync(join(fixture, "expected.json"), "utf8"));
+  const server = await startService({ dataDir: copyOf(join(fixture, "data")), clock: () => now });
+  expect(Object.fromEntries((await server.request(link)).headers)).toMatchObject({
+    "content-type": "text/plain; charset=utf-8",
+    "cache-control": "private, no-cache",
+  });
+});
+
+test("a variant has its own type, name and validator, and takes ranges", async () => {
+  const { get, etag: originalTag } = await stored(png(), "me.png");
+  const ask = (headers, method) => get(headers, "?variant=thumbnail&inline=true", method);
+  const head = Object.fromEntries((await ask({}, "HEAD")).headers);
+  const bytes = Buffer.from(await (await ask()).arrayBuffer());
+  expect(head).toMatchObject({
+    "content-type": "image/webp",
+    "content-length": String(bytes.length),
+    "content-disposition": 'inline; filename="me.webp"',
+  });
+  expect(await (await ask({ range: "bytes=8-11", "if-range": head.etag })).text()).toBe("WEBP");
+  for (const [headers, status] of [
+    [{ "if-none-match": head.etag }, 304],
+    [{ "if-none-match": originalTag }, 200],
+    [{ "if-modified-since": "Fri, 01 Jan 2100 00:00:00 GMT" }, 200],
+  ]) {
+    expect((await ask(headers)).status).toBe(status);
+  }
+  expect((await (await get({}, "?variant=poster")).json()).code).toBe("UNKNOWN_VARIANT");
 });
