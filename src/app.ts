@@ -9,12 +9,23 @@ import { WebCall } from "./http/web-call.js";
 import { contentRoutes } from "./rest/content.js";
 import { openApiRoute } from "./rest/openapi.js";
 import { operatorRoutes } from "./rest/operator.js";
+import { rawRoutes } from "./rest/raw.js";
+import { tusRoutes } from "./rest/tus.js";
 import { uploadRoutes } from "./rest/uploads.js";
 import type { Service } from "./service/service.js";
 import { pageRoutes } from "./web/routes.js";
 
 export function allRoutes(): Route[] {
-  return [...uploadRoutes, ...contentRoutes, ...graphqlRoutes(), ...operatorRoutes, openApiRoute, ...pageRoutes()];
+  return [
+    ...uploadRoutes,
+    ...rawRoutes,
+    ...tusRoutes,
+    ...contentRoutes,
+    ...graphqlRoutes(),
+    ...operatorRoutes,
+    openApiRoute,
+    ...pageRoutes(),
+  ];
 }
 
 let shared: Router | undefined;

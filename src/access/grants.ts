@@ -44,7 +44,7 @@ export class Grants {
   constructor(
     private readonly credentials: Credentials,
     private readonly policies: ReadonlyMap<string, Policy>,
-    private readonly recipes: ReadonlyMap<string, Recipe> = new Map(),
+    private readonly recipes: ReadonlyMap<string, Recipe>,
   ) {}
 
   async ticket(base: string, { owner, policy, expiresIn }: TicketInput): Promise<UploadTicket> {

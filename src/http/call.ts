@@ -2,7 +2,7 @@ import type { ServerResponse } from "node:http";
 import type { RequestHead } from "../access/request-head.js";
 import type { NodeRequest, RequestBody } from "./body.js";
 import type { Reply } from "./route.js";
-import type { Target } from "./target.js";
+import { Target } from "./target.js";
 
 /** One request, from whichever server took it. */
 export interface Call extends RequestHead {
@@ -19,7 +19,7 @@ export type Answer = Reply & { headers: Record<string, string> };
 /** The path as the client sent it. Express takes its mount point off `url`, and keeps the whole in `originalUrl`. */
 export function originalPath({ incoming, url }: Call): string {
   const original = incoming?.originalUrl ?? incoming?.url;
-  return original?.startsWith("/") ? (original.split("?", 1)[0] as string) : url.pathname;
+  return (original ? new Target(original, "", "") : url).pathname;
 }
 
 /** The URL at which the client reaches the routes, given the path of the one that it called. */

@@ -13,9 +13,10 @@ export class Target {
     private readonly authority: string,
   ) {
     let rest = text;
-    if (!isPlain(text) && URL.canParse(text, "http://localhost")) {
-      const url = new URL(text.startsWith("/") ? `http://localhost${text}` : text, "http://localhost");
-      if (/^https?:/i.test(text)) this.authority = url.host;
+    const whole = isPlain(text) ? undefined : text.replace(/^\//, "http://localhost/");
+    if (whole && URL.canParse(whole)) {
+      const url = new URL(whole);
+      if (whole === text) this.authority = url.host;
       rest = url.pathname + url.search;
     }
     const mark = rest.indexOf("?");

@@ -20,6 +20,7 @@ import {
   time,
   uploadErrors,
 } from "./openapi-parts.js";
+import { largeFilePaths } from "./tus-openapi.js";
 
 export const openApiRoute: Route = {
   method: "GET",
@@ -119,6 +120,7 @@ const document = {
         requestBody: { required: true, content: { "text/plain": { schema: text } } },
       },
     },
+    ...largeFilePaths,
     "/uploads/{id}": {
       parameters: [idParameter],
       get: {

@@ -1,7 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { allRoutes } from "../../src/app.js";
 import { createSchema } from "../../src/graphql/schema.js";
-import { pageModules } from "../../src/web/modules.js";
 import { formOf } from "../support/api.js";
 import { apiKey, startService } from "../support/service.js";
 
@@ -17,6 +16,19 @@ const routes = {
   "GET /uploads/:id": [200, 200, 404, 403, 401, 401],
   "DELETE /uploads/:id": [204, 204, 404, 403, 404, 401],
   "GET /uploads/:id/content": [200, 200, 404, 200, 401, 401],
+  "GET /uploads/:id/content/:name": [200, 200, 404, 200, 401, 401],
+  "POST /uploads/raw": [201, 201, 201, 401, 401, 401],
+  "PUT /uploads/raw": [201, 201, 201, 401, 401, 401],
+  "POST /uploads/tus": [201, 201, 201, 401, 401, 401],
+  "OPTIONS /uploads/tus": [204, 204, 204, 204, 204, 204],
+  "OPTIONS /uploads/tus/:secret/:id": [204, 204, 204, 204, 204, 204],
+  // Nothing takes the place of the secret in the URL.
+  ...Object.fromEntries(
+    ["GET", "HEAD", "POST", "PATCH", "DELETE"].map((method) => [
+      `${method} /uploads/tus/:secret/:id`,
+      Array(6).fill(404),
+    ]),
+  ),
   "GET /graphql": [200, 200, 200, 401, 401, 401],
   "POST /graphql": [200, 200, 200, 401, 401, 401],
   "GET /metrics": [200, 403, 403, 401, 401, 401],
@@ -32,6 +44,8 @@ const backendOnly = [ok, "FORBIDDEN", "FORBIDDEN", ...outsiders];
 const operations = {
   upload: ['{ upload(id: "ID") { id } }', [ok, ok, null_, ...outsiders]],
   uploads: ['{ uploads(filter: {owner: "owner"}) { nodes { id } } }', backendOnly],
+  uploadsById: ['{ uploadsById(ids: ["ID"]) { id } }', [ok, ok, null_, ...outsiders]],
+  uploadsByRecord: ['{ uploadsByRecord(records: ["r"]) { id } }', backendOnly],
   policies: ["{ policies { name } }", backendOnly],
   stats: ["{ stats { pending { count } } }", backendOnly],
   claimUploads: [
@@ -69,6 +83,13 @@ async function asEach(attempt) {
 
 const graphqlBody = (query) => ({ method: "POST", headers: { "content-type": "application/graphql" }, body: query });
 
+const otherBodies = {
+  "POST /graphql": graphqlBody("{ __typename }"),
+  "POST /uploads/raw": { body: "x" },
+  "PUT /uploads/raw": { body: "x" },
+  "POST /uploads/tus": { body: null, headers: { "tus-resumable": "1.0.0", "upload-length": "1" } },
+};
+
 test("the tables cover every route and operation", () => {
   expect(Object.keys(routes).sort()).toEqual(
     allRoutes()
@@ -85,8 +106,8 @@ describe(callers.join(", "), () => {
     const [method, path] = route.split(" ");
     const outcomes = await asEach(async (request, id) => {
       const body = { POST: formOf(["file", "x", "x"]), DELETE: id }[method];
-      const init = route === "POST /graphql" ? graphqlBody("{ __typename }") : { method, body };
-      return (await request(path.replace(":id", id).replace("*", pageModules[0]), init)).status;
+      const init = { method, body, ...otherBodies[route] };
+      return (await request(path.replace(":id", id).replace("*", "web/page/main.js"), init)).status;
     });
     expect(outcomes).toEqual(expected);
   });
@@ -95,7 +116,7 @@ describe(callers.join(", "), () => {
     const outcomes = await asEach(async (request, id) => {
       const { data, errors } = await (await request("/graphql", graphqlBody(query.replace("ID", id)))).json();
       if (errors) return errors[0].extensions.code;
-      if (data[name] === null) return null_;
+      if (data[name] === null || data[name][0] === null) return null_;
       return data[name].deletedIds?.length === 0 ? nothing : ok;
     });
     expect(outcomes).toEqual(expected);

@@ -8,6 +8,9 @@ import { parseQueues } from "../../src/http/socket-queues.js";
 import { pathOf } from "../support/service.js";
 import { startMounted } from "./mounts.js";
 
+// With fetch alone, a download can only be broken off by failing its stream, which @hono/node-server prints.
+vi.spyOn(console, "error").mockImplementation(() => {});
+
 const size = 20_000_000;
 
 async function downloading(how, settings) {
@@ -42,9 +45,7 @@ describe.each(["handler", "app in Hono", "fetch alone"])("%s", (how) => {
     const server = await startMounted(how);
     const { id } = await server.upload(Buffer.alloc(1_000_000));
     truncateSync(pathOf(server.dataDir, id), 900_000);
-    const quiet = vi.spyOn(console, "error").mockImplementation(() => {});
     await expect(fetch(`${server.mounted}/uploads/${id}/content`).then((all) => all.arrayBuffer())).rejects.toThrow();
-    quiet.mockRestore();
     expect(server.logs.filter(({ level }) => level === "error")).toHaveLength(1);
   });
 });

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { appendFileSync, readFileSync, rmSync, truncateSync } from "node:fs";
+import { appendFileSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import contentDisposition from "content-disposition";
@@ -131,8 +131,10 @@ test.each([
 
 test("text that release 1.0.0 stored gets its charset too", async () => {
   const fixture = fileURLToPath(new URL("../fixtures/stores/1.0.0", import.meta.url));
-  const { now, link } = JSON.parse(readFileSync(join(fixture, "expected.json"), "utf8"));
+  const { now, link, live } = JSON.parse(readFileSync(join(fixture, "expected.json"), "utf8"));
   const server = await startService({ dataDir: copyOf(join(fixture, "data")), clock: () => now });
+  // As many bytes as the fixture's own text, which is ASCII and so needs no charset.
+  writeFileSync(pathOf(server.dataDir, live[0].id), "süß\n");
   expect(Object.fromEntries((await server.request(link)).headers)).toMatchObject({
     "content-type": "text/plain; charset=utf-8",
     "cache-control": "private, no-cache",

@@ -5,6 +5,7 @@ import addFormats from "ajv-formats";
 import { expect, test } from "vitest";
 import { allRoutes } from "../../src/app.js";
 import { formOf } from "../support/api.js";
+import { png } from "../support/forms.js";
 import { apiKey, manualClock, startService } from "../support/service.js";
 
 const operationsOf = (document) =>
@@ -19,14 +20,16 @@ test("it describes every REST route, and no other", async () => {
   const { body } = await server.json("/openapi.json");
   const routes = allRoutes()
     .filter(({ path }) => /^\/(uploads|health|metrics)/.test(path))
-    .map(({ method, path }) => `${method} ${path.replace(":id", "{id}")}`);
-  expect(operationsOf(body).sort()).toEqual([...routes, "HEAD /uploads/{id}/content"].sort());
+    .map(({ method, path }) => `${method} ${path.replace(/:(\w+)/g, "{$1}")}`);
+  expect(operationsOf(body).sort()).toEqual(
+    [...routes, "HEAD /uploads/{id}/content", "HEAD /uploads/{id}/content/{name}"].sort(),
+  );
   expect(body.servers).toEqual([{ url: server.url }]);
 });
 
 test("real responses fit it, with no property left undescribed", async () => {
   const clock = manualClock();
-  const server = await startService({ apiKey, clock, maxFileSize: 100 });
+  const server = await startService({ apiKey, clock, maxFileSize: 2000 });
   const closed = (_, node) => (node?.required && node.properties ? { ...node, additionalProperties: false } : node);
   const document = JSON.parse(await (await server.request("/openapi.json")).text(), closed);
   const ajv = addFormats(new Ajv({ strict: false }));
@@ -34,12 +37,18 @@ test("real responses fit it, with no property left undescribed", async () => {
 
   async function check(operation, status, id, init) {
     const [method, path] = operation.split(" ");
-    const response = await server.request(path.replace("{id}", id), { method, ...init });
+    const response = await server.request(path.replace(/\{secret\}\/\{id\}|\{id\}/, id).replace("{name}", "a.txt"), {
+      method,
+      ...init,
+    });
     expect(response.status, operation).toBe(status);
     const described = document.paths[path][method.toLowerCase()].responses[status];
     expect(described, `${operation} ${status}`).toBeDefined();
     const text = await response.text();
     seen.add(operation);
+    for (const name of Object.keys(described.headers ?? {})) {
+      if (!/Defer|Expires/.test(name)) expect(response.headers.has(name), `${operation} ${name}`).toBe(true);
+    }
     if (!described.content || method === "HEAD") return expect(text).toBe("");
     const type = response.headers.get("content-type").split(";")[0];
     const { schema } = described.content[type] ?? described.content["*/*"];
@@ -53,7 +62,7 @@ test("real responses fit it, with no property left undescribed", async () => {
     await check(operation, 201, "", { body: formOf(["a", "b"], ["file", "x", "x.txt"]) });
     await check(operation, 400, "", { body: formOf(["a", "b"]) });
     await check(operation, 401, "", { headers: { authorization: "Bearer no" } });
-    await check(operation, 413, "", { body: formOf(["file", "x".repeat(101), "x"]) });
+    await check(operation, 413, "", { body: formOf(["file", "x".repeat(2001), "x"]) });
     await check(operation, 415, "", { body: "text" });
     await check(operation, 422, "", { body: formOf(["dzuuid", "1"]) });
   }
@@ -72,6 +81,41 @@ test("real responses fit it, with no property left undescribed", async () => {
   ]) {
     await check("GET /uploads/{id}/content", status, claimed.id, { headers });
   }
+  await check("GET /uploads/{id}", 200, (await server.upload(png())).id);
+  await check("GET /uploads/{id}/content/{name}", 200, claimed.id);
+  await check("HEAD /uploads/{id}/content/{name}", 200, claimed.id);
+  for (const [status, variant] of [
+    [400, "poster"],
+    [415, "thumbnail"],
+  ]) {
+    await check("GET /uploads/{id}/content", status, `${claimed.id}/content?variant=${variant}&`);
+  }
+  for (const operation of ["POST /uploads/raw", "PUT /uploads/raw"]) {
+    await check(operation, 201, "", { body: "x" });
+    await check(operation, 413, "", { body: "x".repeat(2001) });
+  }
+
+  const tus = (headers, body) => ({
+    headers: { "tus-resumable": "1.0.0", "content-type": "application/offset+octet-stream", ...headers },
+    body,
+  });
+  const creation = tus({ "upload-length": "2", "upload-metadata": "filename YQ==" });
+  const { headers } = await server.request("/uploads/tus", { method: "POST", ...creation });
+  const [resumable, where] = ["/uploads/tus/{secret}/{id}", headers.get("location").split("/tus/")[1]];
+  await check("OPTIONS /uploads/tus", 204);
+  await check("POST /uploads/tus", 201, "", creation);
+  await check("POST /uploads/tus", 412, "");
+  await check(`OPTIONS ${resumable}`, 204, where);
+  await check(`HEAD ${resumable}`, 200, where, tus());
+  await check(`GET ${resumable}`, 409, where);
+  await check(`PATCH ${resumable}`, 204, where, tus({ "upload-offset": "0" }, "a"));
+  await check(`PATCH ${resumable}`, 409, where, tus({ "upload-offset": "0" }, "a"));
+  await check(`POST ${resumable}`, 204, where, tus({ "upload-offset": "1", "x-http-method-override": "PATCH" }, "b"));
+  await check(`GET ${resumable}`, 200, where);
+  await check(`DELETE ${resumable}`, 204, where, tus());
+  await check(`HEAD ${resumable}`, 404, where, tus());
+  expect(JSON.stringify(server.logs)).not.toContain(where.split("/")[0]);
+
   await check("GET /metrics", 200);
   await check("GET /health/live", 200);
   await check("GET /health", 200);
