@@ -45,6 +45,11 @@ const servers = {
   },
   formidable: () => formidableServer(false),
   "durable formidable": () => formidableServer(true),
+  async "@tus/server"() {
+    const [{ Server }, { FileStore }] = await Promise.all([import("@tus/server"), import("@tus/file-store")]);
+    const tus = new Server({ path: "/uploads/tus", datastore: new FileStore({ directory: folder }) });
+    return createServer((request, response) => tus.handle(request, response));
+  },
   "discard the body": () =>
     createServer((request, response) => {
       response.statusCode = 201;

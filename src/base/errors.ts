@@ -74,5 +74,7 @@ export function toClaimcheckError(error: unknown): ClaimcheckError {
 
 /** The `code` of a system or driver error, such as ENOENT or SQLITE_BUSY. */
 export function systemCode(error: unknown): string | undefined {
-  return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
+  // Not instanceof Error: under Jest, Node's own errors come from another realm.
+  const code = (error as { code?: unknown } | null | undefined)?.code;
+  return typeof code === "string" ? code : undefined;
 }

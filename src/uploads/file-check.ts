@@ -43,7 +43,7 @@ export class FileCheck {
   /** Takes the next bytes of a file that is read from its start. Returns a promise only when they decide its type. */
   push(chunk: Buffer): Promise<void> | undefined {
     this.detector.push(chunk);
-    const early = this.undecided && this.detector.early();
+    const early = this.undecided && this.detector.early(this.rule?.accept);
     if (!early) return undefined;
     this.undecided = false;
     return early.then((contentType) => this.assertAccepted(contentType));

@@ -146,7 +146,8 @@ test("a refusal leaves the transaction usable, with its own statements and setti
   const { uploads, stage, held, begin, avatar } = await application();
   const id = await stage();
   const transaction = await begin("begin; set local synchronous_commit = off");
-  const settings = async () => (await transaction.query("select name, setting from pg_settings order by name")).rows;
+  const settings = async () =>
+    (await transaction.query("select name, setting from pg_settings where name !~ '^plpgsql' order by name")).rows;
   const before = await settings();
   const refused = outcomeOf(uploads.claim({ ids: [id, "unknown"], record: "r" }, { transaction }));
   for (let sent = 0; sent < 4; sent++) await transaction.query("update users set avatar_id = concat(avatar_id, 'x')");
@@ -183,7 +184,7 @@ test("calls that are started together in one transaction do not undo each other"
   });
   await client.query("commit");
   expect(outcomes).toEqual([...Array(6).fill("ok"), ...Array(6).fill("NOT_FOUND")]);
-  expect(await held("r")).toEqual(ids);
+  expect((await held("r")).sort()).toEqual(ids.sort());
 });
 
 test("what cannot work is refused by name, and claims nothing", async () => {

@@ -16,19 +16,21 @@ const columns = Object.entries(getTableColumns(uploads));
 export function plainQuery(connection: Transaction): Query {
   return async (statement) => {
     const { sql: text, params } = dialect.sqlToQuery(statement);
-    const { rows } = await connection.query(text, params as string[]);
-    // Some drivers parse whatever looks like JSON.
-    return (rows as { answer: unknown }[]).map(({ answer }) =>
-      typeof answer === "string" ? JSON.parse(answer) : answer,
-    );
+    return readAnswers((await connection.query(text, params as string[])).rows);
   };
 }
 
+/** JSON, in hex: some drivers rewrite whatever looks like JSON, down to the text inside it. */
 export function answer(...values: unknown[]): SQL {
-  return sql`json_build_array(${sql.join(
+  const list = sql.join(
     values.map((value) => sql`${value}`),
     sql`, `,
-  )})::text as answer`;
+  );
+  return sql`encode(convert_to(json_build_array(${list})::text, 'UTF8'), 'hex') as answer`;
+}
+
+export function readAnswers<Values>(rows: unknown[]): Values[] {
+  return (rows as { answer: string }[]).map((row) => JSON.parse(Buffer.from(row.answer, "hex").toString()));
 }
 
 /** The answer for a whole row of `uploads`, which `toColumns` reads. */

@@ -6,7 +6,7 @@ import { invalidInput } from "../../uploads/input.js";
 import type { Change } from "./claim.js";
 import { type Database, type Db, lockKey } from "./database.js";
 import { catalogError, sqlState, states } from "./failures.js";
-import { answer, plainQuery, type Query } from "./plain-query.js";
+import { answer, plainQuery, type Query, readAnswers } from "./plain-query.js";
 
 /** Well under PostgreSQL's second before it looks for a deadlock. */
 const yieldAfter = 250;
@@ -109,8 +109,7 @@ function setLockTimeout(milliseconds: number): SQL {
 }
 
 function onOurs(db: Db): Query {
-  return async (statement) =>
-    (await db.execute<{ answer: string }>(statement)).rows.map(({ answer }) => JSON.parse(answer));
+  return async (statement) => readAnswers((await db.execute(statement)).rows);
 }
 
 const problems: Record<string, string> = {
