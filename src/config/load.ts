@@ -1,8 +1,9 @@
+import { isUtf8 } from "node:buffer";
 import { readFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { ClaimcheckError, systemCode } from "../base/errors.js";
 import { printable } from "../base/text.js";
-import { decodeDocument } from "../base/unicode.js";
+import { decodeDocument, detectUnicode, parsesAsJson } from "../base/unicode.js";
 import { parseServerSettings, type ServerSettings, s3Settings, serverSettings } from "./settings.js";
 
 export interface Flags {
@@ -39,7 +40,7 @@ function fromFile(named: string | undefined): Entry[] {
   const source = named ?? "claimcheck.config.json";
   let settings: unknown;
   try {
-    settings = parseJson(decodeDocument(readFileSync(source)));
+    settings = parseJson(decode(readFileSync(source)));
   } catch (error) {
     if (named === undefined && systemCode(error) === "ENOENT") return [];
     throw invalid(`The configuration file ${source} cannot be read: ${(error as Error).message}`);
@@ -54,14 +55,49 @@ function fromFile(named: string | undefined): Entry[] {
   });
 }
 
+/** A file that was saved in a legacy encoding is refused with the line of its first byte that is not UTF-8. */
+function decode(bytes: Buffer): string {
+  const isBad = (line: string): boolean => !isUtf8(Buffer.from(line, "latin1"));
+  const line =
+    bytes
+      .toString("latin1")
+      .split(/\r\n?|\n/)
+      .findIndex(isBad) + 1;
+  if (line === 0 || detectUnicode(bytes).encoding !== "utf-8") return decodeDocument(bytes);
+  throw new Error(`it is not valid UTF-8 on line ${line}. Save it as UTF-8.`);
+}
+
 /** JSON.parse quotes the text around a mistake, which could be a key, so only the place is passed on. */
 function parseJson(text: string): unknown {
+  if (text.trim() === "") throw new Error("it is empty. Write {} for no settings.");
+  if (parsesAsJson(text)) return JSON.parse(text);
+  const advice = goesWrong(text)
+    ? "a comment, a missing quote or a stray comma"
+    : "a bracket or quote that is not closed";
+  throw new Error(`it is not valid JSON on line ${lineOfMistake(text)}. Look for ${advice}.`);
+}
+
+/** Node gives no position for some mistakes, so this looks for the first line that no ending could mend. */
+function lineOfMistake(text: string): number {
+  const lines = text.replace(/[ \t\r\n]+$/, "").split(/\r\n?|\n/);
+  let [first, last] = [1, lines.length];
+  while (first < last) {
+    const middle = Math.floor((first + last) / 2);
+    if (goesWrong(`${lines.slice(0, middle).join("\n")}\n`)) last = middle;
+    else first = middle + 1;
+  }
+  return first;
+}
+
+/** False for JSON that is whole, or only stops short. */
+function goesWrong(text: string): boolean {
   try {
-    return JSON.parse(text);
+    JSON.parse(text);
+    return false;
   } catch (error) {
-    const position = /at position (\d+)/.exec((error as Error).message)?.[1];
-    const place = position ? ` on line ${text.slice(0, Number(position)).split(/\r\n?|\n/).length}` : "";
-    throw new Error(`it is not valid JSON${place}. Look for a comment, a missing quote or a stray comma.`);
+    const { message } = error as Error;
+    const position = / JSON at position (\d+)(?: \(.*\))?$/.exec(message)?.[1];
+    return position ? Number(position) < text.length : !message.startsWith("Unexpected end");
   }
 }
 
@@ -84,7 +120,7 @@ function fromEnv(env: NodeJS.ProcessEnv): Entry[] {
     // An empty key is far more likely a secret that failed to arrive than a wish for open mode.
     if (!text && source !== "CLAIMCHECK_API_KEY") continue;
     try {
-      const isJson = source === "CLAIMCHECK_POLICIES" || source === "CLAIMCHECK_S3";
+      const isJson = /^CLAIMCHECK_(POLICIES|S3|VARIANTS)$/.test(source);
       entries.push({ path, value: isJson ? parseJson(text ?? "") : text, source });
     } catch (error) {
       throw invalid(`The environment variable ${source} cannot be read: ${(error as Error).message}`);
