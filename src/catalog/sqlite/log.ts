@@ -1,10 +1,15 @@
 import fs, { type FileHandle } from "node:fs/promises";
 import type Database from "better-sqlite3";
+import { ClaimcheckError } from "../../base/errors.js";
 import { CommitInDoubt } from "./failures.js";
+
+/** How long a reader of a suspect log is waited for. Health waits longer, so that it can give the reason. */
+const patience = 2000;
 
 /** SQLite's write-ahead log. A commit is durable once this file is synced: https://www.sqlite.org/wal.html */
 export class Log {
   private mayHaveHole = false;
+  private blockedSince: number | undefined;
 
   private constructor(
     private readonly sqlite: Database.Database,
@@ -32,8 +37,17 @@ export class Log {
   mend(): void {
     if (!this.mayHaveHole) return;
     const busy = this.sqlite.pragma("wal_checkpoint(truncate)", { simple: true });
-    if (busy) throw Object.assign(new Error("The log is in use."), { code: "SQLITE_BUSY" });
-    this.mayHaveHole = false;
+    this.mayHaveHole = Boolean(busy);
+    this.blockedSince = busy ? (this.blockedSince ?? performance.now()) : undefined;
+    if (this.blockedSince === undefined) return;
+    if (performance.now() - this.blockedSince < patience) {
+      throw Object.assign(new Error("The log is in use."), { code: "SQLITE_BUSY" });
+    }
+    throw new ClaimcheckError(
+      "UNAVAILABLE",
+      "A sync of the catalog's log failed, and nothing can be written until every other process has stopped reading " +
+        "that log. Check the disk, and if Litestream or a like tool is running, stop it for a moment.",
+    );
   }
 
   close(): Promise<void> {

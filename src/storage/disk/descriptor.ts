@@ -1,4 +1,6 @@
 import fs from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { systemCode } from "../../base/errors.js";
 
 // The calls that every upload and download makes. Through fs/promises they would cost a tenth of the rate for small files.
 
@@ -9,7 +11,18 @@ function call<Result = void>(start: (done: (error: Error | null, result?: Result
 }
 
 export function rename(from: string, to: string): Promise<void> {
-  return call((done) => fs.rename(from, to, done));
+  return despiteScanners(() => call((done) => fs.rename(from, to, done)));
+}
+
+/** On Windows, a virus scanner or indexer holds a new file for a moment, and meanwhile it cannot be moved or removed. */
+export function despiteScanners(step: () => Promise<void>, pause = 10): Promise<void> {
+  // The pauses add up to about ten seconds.
+  if (process.platform !== "win32" || pause > 6000) return step();
+  return step().catch(async (error: unknown) => {
+    if (!/^(EPERM|EACCES|EBUSY)$/.test(systemCode(error) ?? "")) throw error;
+    await sleep(pause);
+    return despiteScanners(step, 2 * pause);
+  });
 }
 
 /** An open file. Close it only when no call on it is under way. */

@@ -1,10 +1,12 @@
 import { randomUUID } from "node:crypto";
+import type { StatsFs } from "node:fs";
 import fs from "node:fs/promises";
 import { basename, join } from "node:path";
 import type { Readable } from "node:stream";
 import { systemCode } from "../../base/errors.js";
 import type { ByteRange, IncomingFile, Storage, StoredFile } from "../../uploads/storage.js";
 import { isUploadId } from "../../uploads/upload.js";
+import { rename } from "./descriptor.js";
 import { ignoreMissing, storageError, throwStorageError } from "./failures.js";
 import { FileWriter } from "./file-writer.js";
 import { createFolder, Folders, syncFile, syncFolder } from "./folders.js";
@@ -120,8 +122,9 @@ export class DiskStorage implements Storage {
   }
 
   async freeBytes(): Promise<number> {
-    const { bavail, bsize } = await fs.statfs(this.layout.root).catch(throwStorageError);
-    return bavail * bsize;
+    const stats: StatsFs & { frsize?: number } = await fs.statfs(this.layout.root).catch(throwStorageError);
+    // Blocks are counted in frsize, which older releases of Node do not report. On virtiofs, bsize is 256 times that.
+    return stats.bavail * (stats.frsize || stats.bsize);
   }
 
   async identity(): Promise<string | undefined> {
@@ -136,7 +139,7 @@ export class DiskStorage implements Storage {
       const draft = join(this.layout.incoming, `${basename(this.layout.identity)}-${randomUUID()}`);
       await fs.writeFile(draft, `${identity}\n`);
       await syncFile(draft);
-      await fs.rename(draft, this.layout.identity);
+      await rename(draft, this.layout.identity);
       await syncFolder(this.layout.root);
     } catch (error) {
       throwStorageError(error);

@@ -1,26 +1,34 @@
 import fs from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { systemCode } from "../../base/errors.js";
+import { printable } from "../../base/text.js";
 import { Descriptor, rename } from "./descriptor.js";
+
+/** How a file system says that it cannot sync a folder at all, as the shared folders of virtual machines do. */
+const cannotSyncFolders = /^(EINVAL|EBADF|ENOTSUP|ENOSYS)$/;
+let hasWarned = false;
 
 /** Makes the names in a folder durable. A file's own sync does not cover its name. */
 export async function syncFolder(path: string): Promise<void> {
   // Windows has no way to sync a folder.
   if (process.platform === "win32") return;
-  await sync(path, "r");
-}
-
-export function syncFile(path: string): Promise<void> {
-  return sync(path, "r+");
-}
-
-async function sync(path: string, flags: string): Promise<void> {
-  const handle = await Descriptor.open(path, flags);
+  const folder = await Descriptor.open(path, "r");
   try {
-    await handle.sync();
+    await folder.sync();
+  } catch (error) {
+    if (!cannotSyncFolders.test(systemCode(error) ?? "")) throw error;
+    if (hasWarned) return;
+    hasWarned = true;
+    const problem = `The file system of ${printable(path)} cannot sync a folder (${systemCode(error)})`;
+    process.emitWarning(`${problem}, so a power cut may lose the latest uploads.`, "ClaimcheckWarning");
   } finally {
-    await handle.close();
+    await folder.close();
   }
+}
+
+export async function syncFile(path: string): Promise<void> {
+  const file = await Descriptor.open(path, "r+");
+  await file.sync().finally(() => file.close());
 }
 
 /** Creates a folder and its missing parents, durably, and for this user alone. */
