@@ -6,7 +6,7 @@ import { loadSettings } from "../config/load.js";
 import type { Settings } from "../config/settings.js";
 import { examples, type ReportFlags, reportCommand, withStore } from "./command.js";
 import { count, printJson } from "./output.js";
-import { printFindings, withRowProgress } from "./walk-output.js";
+import { printFindings, printUnfinished, withRowProgress } from "./walk-output.js";
 
 export function backupCommand(): Command {
   return reportCommand("backup", "Copy the store to a folder, even while it is served; a second run copies what is new")
@@ -25,7 +25,7 @@ async function backup(folder: string, flags: ReportFlags): Promise<void> {
   assertLocal(loadSettings(flags, process.env));
   // Loaded here, so that the other commands start without SQLite.
   const { backUp } = await import("../maintenance/backup.js");
-  await withStore(flags, async (store, { dataDir }) => {
+  await withStore(flags, "writes", async (store, { dataDir }) => {
     const report = await withRowProgress("Backing up", store, (onProgress) =>
       backUp(store, { dataDir, folder, onProgress }),
     );
@@ -35,6 +35,12 @@ async function backup(folder: string, flags: ReportFlags): Promise<void> {
     printFindings(problems);
     const work = `copied ${count(copied, "file")} (${formatBytes(bytes)}), pruned ${count(pruned, "file")}`;
     console.log(`Backed up ${count(uploads - problems.length, "upload")} to ${printable(report.folder)}: ${work}.`);
+    const present = uploads - copied - problems.length;
+    if (present > 0) {
+      const how = "To check the content, run verify --deep with the backup as --data-dir.";
+      console.log(`Checked only the size of ${count(present, "file")} that the backup already had. ${how}`);
+    }
+    printUnfinished(await store.catalog.totals());
     if (problems.length > 0) console.log(`The backup lacks ${count(problems.length, "file")} damaged in the store.`);
   });
 }

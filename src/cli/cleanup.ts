@@ -21,7 +21,7 @@ function toDuration(text: string): number {
 }
 
 function cleanup(flags: ReportFlags & CleanupOptions): Promise<void> {
-  return withStore(flags, async (store, settings) => {
+  return withStore(flags, flags.dryRun ? "reads" : "writes", async (store, settings) => {
     const context = { ...store, log: createLogger("warn", process.stderr), meter: { swept() {} } };
     const result = await new Janitor(context, settings.janitorSchedule, Date.now).runOnce(flags);
     if (result.failed > 0) process.exitCode = 1;
@@ -30,7 +30,11 @@ function cleanup(flags: ReportFlags & CleanupOptions): Promise<void> {
       `${result.dryRun ? "Would remove" : "Removed"} ${count(result.removed, "upload")} (${formatBytes(result.bytes)}).`,
     );
     if (result.failed > 0) console.log(`${count(result.failed, "file")} would not go, and will be tried again.`);
-    const left = result.dryRun ? 0 : (await store.catalog.totals()).deleting.count - result.failed;
+    const { deleting, incomplete } = await store.catalog.totals();
+    const left = result.dryRun ? 0 : deleting.count - result.failed;
     if (left > 0) console.log(`${count(left, "upload")} will go later: a backup or another sweep is at work.`);
+    if (incomplete.count === 0) return;
+    const unfinished = `${count(incomplete.count, "unfinished upload")} (${formatBytes(incomplete.bytes)})`;
+    console.log(`${result.dryRun ? "Would keep" : "Kept"} ${unfinished}, which can still be resumed.`);
   });
 }

@@ -30,7 +30,7 @@ function toLimit(text: string): number {
 }
 
 function list(flags: ReportFlags & ListOptions & { limit: number }): Promise<void> {
-  return withStore(flags, async (store) => {
+  return withStore(flags, "reads", async (store) => {
     const page = await listUploads(store, { ...flags, first: flags.limit });
     const found = page.edges.map(({ node }) => node);
     // Only JSON shows the text fields, and it ends the page early if they are large.

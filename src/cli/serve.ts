@@ -1,11 +1,13 @@
 import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
 import { isLoopback } from "../access/origins.js";
-import { ClaimcheckError, systemCode } from "../base/errors.js";
+import { ClaimcheckError } from "../base/errors.js";
 import { quote } from "../base/text.js";
 import { type Flags, loadSettings } from "../config/load.js";
 import { createLogger } from "../observe/log.js";
+import { cannotListen, tryAddress } from "./address.js";
 import { examples, storeCommand } from "./command.js";
+import { firstSignal } from "./signals.js";
 
 export function serveCommand(): Command {
   return storeCommand("serve", "Run the server and its janitor")
@@ -25,6 +27,7 @@ async function serve(flags: Flags): Promise<void> {
         "Set one (export CLAIMCHECK_API_KEY=$(openssl rand -hex 32)), or use --host 127.0.0.1.",
     );
   }
+  await tryAddress(settings);
   // V8 counts the buffers that stream through against the heap's room to grow. Left to size that room itself, it
   // makes it so small after a quiet spell that every 25 MiB of an upload costs a full collection.
   setFlagsFromString("--heap-growing-percent=200");
@@ -36,10 +39,7 @@ async function serve(flags: Flags): Promise<void> {
   const log = createLogger(settings.logLevel, process.stdout);
   const service = await createService(settings, { log });
   try {
-    const listener = await listen(createHandler(service), settings).catch((error: unknown) => {
-      if (systemCode(error) !== "EADDRINUSE") throw error;
-      throw new ClaimcheckError("UNAVAILABLE", `Port ${settings.port} is in use. Choose another with --port.`);
-    });
+    const listener = await listen(createHandler(service), settings).catch((error) => cannotListen(settings, error));
     const stopSignal = firstSignal();
     service.janitor.start();
     log.info({ url: listener.url }, "listening");
@@ -52,21 +52,4 @@ async function serve(flags: Flags): Promise<void> {
     await service.close();
   }
   log.info({}, "stopped");
-}
-
-/**
- * A second signal ends the process at once, but not one that comes straight after the first: under npm, Ctrl-C
- * arrives twice, from the terminal and from npm.
- */
-function firstSignal(): Promise<NodeJS.Signals> {
-  const signals = ["SIGTERM", "SIGINT"] as const;
-  return new Promise((resolve) => {
-    const heard = (signal: NodeJS.Signals): void => {
-      resolve(signal);
-      setTimeout(() => {
-        for (const each of signals) process.off(each, heard);
-      }, 500).unref();
-    };
-    for (const signal of signals) process.on(signal, heard);
-  });
 }

@@ -9,7 +9,7 @@ export function statsCommand(): Command {
 }
 
 function stats(flags: ReportFlags): Promise<void> {
-  return withStore(flags, async ({ catalog }) => {
+  return withStore(flags, "reads", async ({ catalog }) => {
     const totals = await catalog.totals();
     const runs = await catalog.recentRuns(5);
     if (flags.json) return printJson({ ...totals, lastJanitorRun: runs[0] ?? null, janitorRuns: runs });

@@ -6,7 +6,7 @@ import type { TransferReport } from "../maintenance/transfer.js";
 import { closeStore } from "../service/store.js";
 import { examples, type ReportFlags, reportCommand } from "./command.js";
 import { count, printJson } from "./output.js";
-import { printFindings, withRowProgress } from "./walk-output.js";
+import { printFindings, printUnfinished, withRowProgress } from "./walk-output.js";
 
 const nextSteps: Record<TransferReport["outcome"], string> = {
   finished: "The transfer is finished. Start the nodes with these settings, and do not serve the data folder again.",
@@ -34,6 +34,7 @@ async function transfer({ skipDamaged = false, ...flags }: ReportFlags & { skipD
   const { transferStore } = await import("../maintenance/transfer.js");
 
   const source = await openSource(dataDir);
+  const totals = await source.catalog.totals();
   const report = await withRowProgress("Transferring", source, (onProgress) =>
     transferStore(source, { dataDir, databaseUrl, s3 }, { skipDamaged, onProgress }),
   ).finally(() => closeStore(source));
@@ -43,5 +44,6 @@ async function transfer({ skipDamaged = false, ...flags }: ReportFlags & { skipD
   const copied = `${report.copied.toLocaleString("en-US")} of ${count(report.uploads, "upload")}`;
   console.log(`Copied the bytes of ${copied} (${formatBytes(report.bytes)}) in this run.`);
   if (skipDamaged && report.problems.length > 0) console.log(`Left out ${count(report.problems.length, "upload")}.`);
+  printUnfinished(totals);
   console.log(nextSteps[report.outcome]);
 }

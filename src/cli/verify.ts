@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { formatBytes } from "../base/units.js";
 import { verifyStore } from "../maintenance/verify.js";
+import { refusal } from "../service/store.js";
 import { examples, type ReportFlags, reportCommand, withStore } from "./command.js";
 import { count, printJson } from "./output.js";
 import { printFindings, withRowProgress } from "./walk-output.js";
@@ -18,10 +19,13 @@ function verify({
   removeOrphans = false,
   ...flags
 }: ReportFlags & { deep?: boolean; removeOrphans?: boolean }): Promise<void> {
-  return withStore(flags, async (store) => {
+  return withStore(flags, removeOrphans ? "writes" : "reads", async (store) => {
     const report = await withRowProgress("Verifying", store, (onProgress) =>
       verifyStore(store, { deep, removeOrphans, onProgress }),
     );
+    if (report.problems.length > 0 && (await store.isStale?.())) {
+      throw refusal("The store changed while a copy of its catalog was checked. Stop its server, and verify again.");
+    }
     if (report.problems.length > 0) process.exitCode = 1;
     if (flags.json) return printJson(report);
     printFindings(report.problems);

@@ -1,6 +1,7 @@
 import type { Finding } from "../maintenance/findings.js";
+import type { Totals } from "../uploads/catalog.js";
 import type { Store } from "../uploads/context.js";
-import { printTable } from "./output.js";
+import { count, printTable } from "./output.js";
 import { Progress } from "./progress.js";
 
 // For the commands that visit every upload.
@@ -26,4 +27,9 @@ export function printFindings(findings: Finding[]): void {
     findings.map(({ id, problem, detail }) => [id, problem, detail]),
   );
   console.log();
+}
+
+/** For the commands that copy a store. */
+export function printUnfinished({ incomplete }: Totals): void {
+  if (incomplete.count > 0) console.log(`Did not copy ${count(incomplete.count, "unfinished upload")}.`);
 }

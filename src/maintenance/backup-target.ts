@@ -5,6 +5,7 @@ import { ClaimcheckError, systemCode } from "../base/errors.js";
 import { lockBackup, markerName } from "../service/backup-marker.js";
 import { catalogPathIn, storagePathIn } from "../service/store.js";
 import { createFolder, syncFolder } from "../storage/disk/folders.js";
+import { assertWritable } from "../storage/disk/writable.js";
 
 /**
  * Takes `folder` for a backup of the store in `dataDir`, and resolves to the function that lets go of it. A backup
@@ -18,11 +19,12 @@ export async function takeTarget(folder: string, dataDir: string): Promise<() =>
     }
   }
   if (existsSync(folder) && !(await fs.stat(folder)).isDirectory()) throw badTarget(folder, "is not a folder");
+  await assertWritable(folder, join(folder, markerName));
   await createFolder(folder);
   // The root of a fresh file system counts as empty.
   if ((await fs.readdir(folder)).every((name) => name === "lost+found")) await mark(folder);
 
-  const unlock = await lockBackup(folder);
+  const unlock = await lockBackup(folder, "exclusive");
   if (unlock) return unlock;
   if (!existsSync(catalogPathIn(folder))) throw badTarget(folder, "is not empty, and is not a backup");
   throw badTarget(folder, "holds a store that has been served, whose own uploads a backup would destroy");

@@ -6,6 +6,7 @@ import { openSqliteCatalog } from "../catalog/sqlite/open.js";
 import { holdingSweeps, writeSnapshot } from "../catalog/sqlite/snapshot.js";
 import type { SqliteCatalog } from "../catalog/sqlite/sqlite-catalog.js";
 import { catalogPathIn, storagePathIn } from "../service/store.js";
+import { rename } from "../storage/disk/descriptor.js";
 import { DiskStorage } from "../storage/disk/disk-storage.js";
 import { syncFile, syncFolder } from "../storage/disk/folders.js";
 import { Layout } from "../storage/disk/layout.js";
@@ -92,7 +93,7 @@ async function swapIn(draft: string, path: string): Promise<void> {
   await syncFile(draft);
   await foldLogs(path);
   await syncFolder(dirname(path));
-  await fs.rename(draft, path);
+  await rename(draft, path);
   await syncFolder(dirname(path));
 }
 

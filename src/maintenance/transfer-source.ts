@@ -1,92 +1,67 @@
-import { createReadStream, existsSync } from "node:fs";
-import fs from "node:fs/promises";
-import { tmpdir } from "node:os";
-import { join, resolve } from "node:path";
+import { resolve } from "node:path";
 import Database from "better-sqlite3";
+import { gt } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/better-sqlite3";
 import { needsBytes } from "../catalog/conditions.js";
-import type { Columns } from "../catalog/rows.js";
+import type { Columns, FormColumns } from "../catalog/rows.js";
 import { isBusy } from "../catalog/sqlite/failures.js";
-import { openSqliteCatalog } from "../catalog/sqlite/open.js";
-import { uploads } from "../catalog/sqlite/schema.js";
-import type { SqliteCatalog } from "../catalog/sqlite/sqlite-catalog.js";
-import { catalogPathIn, closeStore, refusal, storagePathIn } from "../service/store.js";
-import { DiskStorage } from "../storage/disk/disk-storage.js";
+import { forms, uploads } from "../catalog/sqlite/schema.js";
+import { catalogPathIn } from "../service/store.js";
 import type { Store } from "../uploads/context.js";
+import { mayBeOpen } from "./catalog-copy.js";
+import { viewOfCopy } from "./reading.js";
 
-const batchSize = 1000;
+const rowsPerBatch = 1000;
+/** One form can hold hundreds of kilobytes. */
+const formsPerBatch = 50;
 
 /** An embedded store, read through a copy of its catalog: to open the real one could migrate or checkpoint it. */
 export interface TransferSource extends Store {
   /** Every row that must have bytes, in batches. */
   rows(): Iterable<(Columns & { seq: number })[]>;
+  /** The text fields of every request, in batches. */
+  forms(): Iterable<FormColumns[]>;
   /** Whether a process has the real catalog open, or has written to it since the copy was made. */
   inUse(): Promise<boolean>;
 }
 
 export async function openSource(dataDir: string): Promise<TransferSource> {
-  const path = catalogPathIn(resolve(dataDir));
-  const before = existsSync(path) && (await stamp(path));
-  const catalog = before && (await openCopy(path));
-  if (!catalog) throw refusal(`There is no Claimcheck store in ${resolve(dataDir)}.`);
-  const source: TransferSource = {
+  const { catalog, storage, isStale } = await viewOfCopy({ dataDir });
+  const db = drizzle(catalog.connection.sqlite);
+  return {
     catalog,
-    storage: new DiskStorage(storagePathIn(resolve(dataDir))),
-    *rows() {
-      const db = drizzle(catalog.connection.sqlite);
-      for (let after: number | undefined = 0; after !== undefined; ) {
-        const page = db.select().from(uploads).where(needsBytes(uploads, after)).orderBy(uploads.seq);
-        const batch: (Columns & { seq: number })[] = page.limit(batchSize).all();
-        if (batch.length > 0) yield batch;
-        after = batch.at(-1)?.seq;
-      }
-    },
-    inUse: async () => (await stamp(path)) !== before || isOpenElsewhere(path),
+    storage,
+    rows: () =>
+      pages<Columns & { seq: number }>((last) =>
+        db
+          .select()
+          .from(uploads)
+          .where(needsBytes(uploads, last?.seq ?? 0))
+          .orderBy(uploads.seq)
+          .limit(rowsPerBatch)
+          .all(),
+      ),
+    forms: () =>
+      pages<FormColumns>((last) =>
+        db
+          .select()
+          .from(forms)
+          .where(gt(forms.id, last?.id ?? ""))
+          .orderBy(forms.id)
+          .limit(formsPerBatch)
+          .all(),
+      ),
+    inUse: async () => (await isStale()) || isOpenElsewhere(catalogPathIn(resolve(dataDir))),
   };
-  try {
-    if ((await source.storage.identity()) === (await catalog.identity()).id) return source;
-    throw refusal(`The storage in ${storagePathIn(resolve(dataDir))} is missing, or belongs to another catalog.`);
-  } catch (error) {
-    await closeStore(source);
-    throw error;
-  }
 }
 
-async function openCopy(path: string): Promise<SqliteCatalog | undefined> {
-  const folder = await fs.mkdtemp(join(tmpdir(), "claimcheck-transfer-"));
-  const copy = catalogPathIn(folder);
-  try {
-    if (hasLog(path)) {
-      const reader = new Database(path, { readonly: true });
-      try {
-        reader.prepare("vacuum into ?").run(copy);
-      } finally {
-        reader.close();
-      }
-    } else {
-      // Even a reader would leave a log behind.
-      await fs.writeFile(copy, createReadStream(path));
-    }
-    return await openSqliteCatalog(copy, Date.now, false);
-  } finally {
-    // The open copy stays readable, and however this process ends, nothing of it is left. Windows refuses.
-    await fs.rm(folder, { recursive: true, force: true }).catch(() => {});
-  }
-}
-
-/** SQLite's write-ahead log is there while a process has the file open, and after one was killed. */
-function hasLog(path: string): boolean {
-  return existsSync(`${path}-wal`);
-}
-
-async function stamp(path: string): Promise<string> {
-  const files = await Promise.all([fs.stat(path), fs.stat(`${path}-wal`).catch(() => undefined)]);
-  return files.map((file) => `${file?.size}@${file?.mtimeMs}`).join();
+function* pages<Row>(after: (last: Row | undefined) => Row[]): Generator<Row[]> {
+  for (let page = after(undefined); page.length > 0; page = after(page.at(-1))) yield page;
 }
 
 /** Tells a running server from a killed one, by asking for the lock that any open connection rules out. */
 function isOpenElsewhere(path: string): boolean {
-  if (!hasLog(path)) return false;
+  if (!mayBeOpen(path)) return false;
   const prober = new Database(path, { timeout: 0 });
   const reader = new Database(path, { readonly: true });
   try {

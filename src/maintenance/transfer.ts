@@ -75,7 +75,7 @@ function survey(source: TransferSource): { version: string; uploads: number; lar
   return { version: hash.digest("hex"), uploads, largest };
 }
 
-/** Adds the rows, and removes what earlier runs left: unfinished files, and uploads that were deleted since. */
+/** Adds the rows with their text fields, and removes what earlier runs left: unfinished files, and uploads that were deleted since. */
 async function fill(
   target: TransferTarget,
   storage: Storage,
@@ -84,6 +84,7 @@ async function fill(
 ): Promise<void> {
   const unwanted = [...skipped];
   for await (const ids of inBatches(storage.list())) unwanted.push(...(await notNeeded(source.catalog, ids)));
+  for (const batch of source.forms()) await target.addForms(batch);
   for (const batch of source.rows()) {
     const rows = batch.filter(({ id }) => !skipped.has(id));
     if (rows.length > 0) await target.add(rows);

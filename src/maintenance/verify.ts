@@ -17,7 +17,10 @@ export interface VerifyOptions {
   onProgress?(checked: number): void;
 }
 
-/** Compares rows with bytes. Beside a live server, each suspect is looked at again before it is reported. */
+/**
+ * Compares rows with bytes. Beside a live server, each suspect is looked at again before it is reported. Unfinished
+ * uploads are not checked, since nothing has been promised of them, and a variant that is missing is made again.
+ */
 export async function verifyStore(store: Store, options: VerifyOptions): Promise<VerifyReport> {
   const report: VerifyReport = { checked: 0, bytes: 0, problems: [], removedOrphans: [] };
   await eachRow(store.catalog, async (row) => {
@@ -28,12 +31,13 @@ export async function verifyStore(store: Store, options: VerifyOptions): Promise
     report.bytes += row.size;
     options.onProgress?.(report.checked);
   });
-  for (const [id, size] of await findOrphans(store)) {
-    let detail = `${size} bytes that no row names`;
+  const orphans = new Map((await findStrayVariants(store)).map((id) => [id, "image variants that no row names"]));
+  for (const [id, size] of await findOrphans(store)) orphans.set(id, `${size} bytes that no row names`);
+  for (let [id, detail] of orphans) {
     if (options.removeOrphans) {
       // A frozen server could still wake up and commit this ID. Once it is buried, that upload fails instead.
       if (!(await store.catalog.bury(id))) continue;
-      const failure = (await store.storage.remove([id])).get(id);
+      const failure = (await store.storage.variants.remove([id])).get(id) ?? (await store.storage.remove([id])).get(id);
       if (!failure) {
         report.removedOrphans.push(id);
         continue;
@@ -68,6 +72,14 @@ async function findOrphans(store: Store): Promise<Map<string, number>> {
   }
   const confirmed = new Set(await withoutRow(store, [...sizes.keys()]));
   return new Map([...sizes].filter(([id]) => confirmed.has(id)));
+}
+
+/** A variant that was finished after its upload went is removed by its maker, so the suspects get a moment to go. */
+async function findStrayVariants(store: Store): Promise<string[]> {
+  const suspects = new Set(await withoutRow(store, store.storage.variants.list()));
+  if (suspects.size === 0) return [];
+  await sleep(store.storage.heartbeat);
+  return (await withoutRow(store, store.storage.variants.list())).filter((id) => suspects.has(id));
 }
 
 async function withoutRow({ catalog }: Store, ids: AsyncIterable<string> | string[]): Promise<string[]> {

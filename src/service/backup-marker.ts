@@ -2,20 +2,22 @@ import { existsSync } from "node:fs";
 import fs from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { ClaimcheckError } from "../base/errors.js";
+import { despiteScanners } from "../storage/disk/descriptor.js";
 import { syncFolder } from "../storage/disk/folders.js";
 
 /**
  * An empty file that says a store is a backup and has never been served, so that it holds nothing of its own and may
- * be written over. It is also the lock that a running backup holds.
+ * be written over. It is also the lock that a running backup holds, and that
+ * readers share.
  */
 export const markerName = "backup.marker";
 
 /** Resolves to the function that unlocks the backup in `folder`, or to undefined if it is not a backup. */
-export async function lockBackup(folder: string): Promise<(() => void) | undefined> {
+export async function lockBackup(folder: string, kind: "shared" | "exclusive"): Promise<(() => void) | undefined> {
   const marker = join(folder, markerName);
   if (!existsSync(marker)) return undefined;
   const { lockFile } = await import("../catalog/sqlite/file-lock.js");
-  const unlock = await lockFile(marker).catch((error: unknown) => {
+  const unlock = await lockFile(marker, kind).catch((error: unknown) => {
     if (existsSync(marker)) throw error;
   });
   // A server may have taken the marker away while this process waited for it.
@@ -23,23 +25,33 @@ export async function lockBackup(folder: string): Promise<(() => void) | undefin
     unlock?.();
     return undefined;
   }
-  if (!unlock) throw new ClaimcheckError("UNAVAILABLE", `A backup is being written to ${folder}. Let it finish.`);
-  return unlock;
+  if (unlock) return unlock;
+  const orRead = kind === "exclusive" ? ", or read there" : "";
+  throw new ClaimcheckError("UNAVAILABLE", `A backup is being written to ${folder}${orRead}. Let it finish.`);
 }
 
-/** Refuses a backup that is not ready to be opened. One that is opened to take uploads stops being a backup. */
-export async function admitIfBackup(catalogPath: string, takesUploads: boolean): Promise<void> {
+/** Like `lockBackup`, for one who is about to open the backup's catalog. Refuses a backup that has none yet. */
+export async function enterBackup(
+  catalogPath: string,
+  kind: "shared" | "exclusive",
+): Promise<(() => void) | undefined> {
   const folder = dirname(catalogPath);
-  const unlock = await lockBackup(folder);
-  if (!unlock) return;
+  const unlock = await lockBackup(folder, kind);
+  if (!unlock || existsSync(catalogPath)) return unlock;
+  unlock();
+  throw new ClaimcheckError("UNAVAILABLE", `The first backup to ${folder} never finished. Run it again.`);
+}
+
+/** Refuses a backup that is not ready to be written to. One that is opened to take uploads stops being a backup. */
+export async function admitIfBackup(catalogPath: string, takesUploads: boolean): Promise<void> {
+  const unlock = await enterBackup(catalogPath, "exclusive");
   try {
-    if (!existsSync(catalogPath)) {
-      throw new ClaimcheckError("UNAVAILABLE", `The first backup to ${folder} never finished. Run it again.`);
-    }
-    if (!takesUploads) return;
-    await fs.unlink(join(folder, markerName));
-    await syncFolder(folder);
+    if (!unlock || !takesUploads) return;
+    // Windows removes no file that SQLite has open. That also keeps this safe, should a backup get in between.
+    if (process.platform === "win32") unlock();
+    await despiteScanners(() => fs.unlink(join(dirname(catalogPath), markerName)));
+    await syncFolder(dirname(catalogPath));
   } finally {
-    unlock();
+    unlock?.();
   }
 }

@@ -4,6 +4,8 @@ import { ClaimcheckError } from "../base/errors.js";
 import type { Settings } from "../config/settings.js";
 import { DiskStorage } from "../storage/disk/disk-storage.js";
 import { createFolder } from "../storage/disk/folders.js";
+import { Layout } from "../storage/disk/layout.js";
+import { assertWritable } from "../storage/disk/writable.js";
 import type { Catalog, StoreIdentity } from "../uploads/catalog.js";
 import type { Clock, Store } from "../uploads/context.js";
 import type { Storage } from "../uploads/storage.js";
@@ -27,6 +29,7 @@ export async function openStore(
   location: StoreLocation,
   { create, clock }: { create: boolean; clock: Clock },
 ): Promise<Store> {
+  await assertWritable(...writtenPaths(location, create));
   await admitIfBackup(catalogPathIn(resolve(location.dataDir)), create);
   const storage = await openStorage(location);
   let catalog: Catalog | undefined;
@@ -45,6 +48,15 @@ export async function openStore(
     await storage.close();
     throw error;
   }
+}
+
+/** SQLite writes beside its file, too. Without `create`, what is not there will not be made, and is not judged. */
+function writtenPaths({ dataDir, databaseUrl, s3 }: StoreLocation, create: boolean): string[] {
+  const folder = resolve(dataDir);
+  const rows = databaseUrl ? [] : [folder, catalogPathIn(folder)];
+  if (!create) return existsSync(catalogPathIn(folder)) ? rows : [];
+  const { incoming, files } = new Layout(storagePathIn(folder));
+  return s3 ? rows : [...rows, incoming, files];
 }
 
 export async function closeStore({ catalog, storage }: Store): Promise<void> {

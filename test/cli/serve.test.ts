@@ -5,7 +5,7 @@ import { readable } from "../../src/observe/log.js";
 import { runCli, startServer } from "../support/cli.js";
 import { emptyDisk } from "../support/forms.js";
 import { fileHead, openRequest } from "../support/raw.js";
-import { onDisk, scratch } from "../support/service.js";
+import { onDisk, scratch, startService } from "../support/service.js";
 
 test("the main job: one upload is claimed and kept, and the schedule sweeps the other", async () => {
   const [cwd, dataDir] = [scratch(), scratch()];
@@ -71,10 +71,18 @@ test.each([
   expect(existsSync(dataDir)).toBe(false);
 });
 
-test("a port in use is named", async () => {
-  const { port } = new URL((await startServer(scratch())).url);
-  const result = await runCli(["serve", "--port", port, "--data-dir", scratch()]);
+test("a port in use is named, and no store is created", async () => {
+  const { port } = new URL((await startService()).url);
+  const dataDir = join(scratch(), "data");
+  const result = await runCli(["serve", "--port", port, "--data-dir", dataDir]);
   expect(result).toMatchObject({ code: 1, stderr: expect.stringContaining(`Port ${port} is in use`) });
+  expect(existsSync(dataDir)).toBe(false);
+});
+
+test("a file in the place of the data folder is named", async () => {
+  const dataDir = join(scratch(), "data");
+  writeFileSync(dataDir, "");
+  await expect(startService({ dataDir })).rejects.toThrow(`${dataDir} is a file, where a folder is needed.`);
 });
 
 test("on a terminal a log entry is one plain line", () => {

@@ -1,8 +1,10 @@
-import { cpSync } from "node:fs";
+import { cpSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { fileURLToPath } from "node:url";
 import { expect } from "vitest";
 import { backUp } from "../../src/maintenance/backup.js";
 import { checkDigest } from "../../src/maintenance/findings.js";
+import { sha256 } from "../support/api.js";
 import { runCli } from "../support/cli.js";
 import { inStore } from "../support/damage.js";
 import { scratch, startService } from "../support/service.js";
@@ -30,5 +32,21 @@ export function wholeUploadsIn(dataDir) {
     const rows = (await catalog.scan(0, 1000)).map(({ row }) => row);
     for (const row of rows) expect(await checkDigest(storage, row)).toBeUndefined();
     return rows.map(({ id }) => id);
+  });
+}
+
+/** A store as release 1.0.0 wrote it, and what it holds. With `asBackup`, as that release's backup left it. */
+export function releasedStore({ asBackup }) {
+  const fixture = fileURLToPath(new URL("../fixtures/stores/1.0.0", import.meta.url));
+  const folder = copyOf(join(fixture, "data"));
+  if (asBackup) writeFileSync(join(folder, "backup.marker"), "");
+  return { folder, expected: JSON.parse(readFileSync(join(fixture, "expected.json"), "utf8")) };
+}
+
+/** Every name in a folder with its time and digest, so that any write shows, even one that was undone. */
+export function stateOf(folder) {
+  return ["", ...readdirSync(folder, { recursive: true })].sort().map((name) => {
+    const stats = statSync(join(folder, name));
+    return [name, stats.mtimeMs, stats.isFile() && sha256(readFileSync(join(folder, name)))];
   });
 }

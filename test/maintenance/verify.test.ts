@@ -2,6 +2,7 @@ import { mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { verifyStore } from "../../src/maintenance/verify.js";
+import { newUploadId } from "../../src/uploads/upload.js";
 import { formOf } from "../support/api.js";
 import { cliPath, runCli, startNode } from "../support/cli.js";
 import { age, inStore, plantOrphan } from "../support/damage.js";
@@ -156,4 +157,20 @@ test("on a terminal it shows its progress, and wipes it before the result", asyn
 test("a folder with no store is an error, not a clean result", async () => {
   const { code, stderr } = await cli({ dataDir: scratch() });
   expect([code, stderr]).toEqual([1, expect.stringContaining("There is no Claimcheck store")]);
+});
+
+test("variants without a row are orphans, and those of an upload are left alone", async () => {
+  const server = await startService();
+  const { variants } = server.service.storage;
+  const [{ id: kept }, stray, orphan] = [await server.upload(), newUploadId(), plantOrphan(server.dataDir)];
+  for (const id of [kept, stray, orphan]) await variants.write(id, "recipe", Buffer.from("small"));
+  const { problems } = await verify(server);
+  expect(Object.fromEntries(problems.map(({ id, detail }) => [id, detail]))).toEqual({
+    [stray]: "image variants that no row names",
+    [orphan]: "6 bytes that no row names",
+  });
+  expect((await verify(server, { removeOrphans: true })).problems).toEqual([]);
+  const left = [];
+  for await (const id of variants.list()) left.push(id);
+  expect([left, server.disk().files]).toEqual([[kept], [kept]]);
 });

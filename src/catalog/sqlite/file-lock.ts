@@ -6,14 +6,17 @@ import { isBusy } from "./failures.js";
 const patience = 1000;
 
 /**
- * Locks an empty file against every other process, and resolves to the function that unlocks it; or to undefined if
- * another has it. Node has no file locks, but SQLite's are the system's own, so they end when their process dies.
+ * Locks an empty file, and resolves to the function that unlocks it; or to undefined if another process has it. Many
+ * may hold a `shared` lock, which needs no right to write. Node has no file locks, but SQLite's are the system's own,
+ * so they end when their process dies.
  */
-export async function lockFile(path: string): Promise<(() => void) | undefined> {
-  const file = new Database(path, { fileMustExist: true, timeout: 0 });
+export async function lockFile(path: string, kind: "shared" | "exclusive"): Promise<(() => void) | undefined> {
+  const readonly = kind === "shared";
+  const file = new Database(path, { fileMustExist: true, timeout: 0, readonly });
   for (const deadline = performance.now() + patience; ; await sleep(5 + Math.random() * 20)) {
     try {
-      file.exec("pragma journal_mode = memory; begin exclusive");
+      if (file.inTransaction) file.exec("rollback");
+      file.exec(readonly ? "begin; select 1 from sqlite_master" : "pragma journal_mode = memory; begin exclusive");
       return () => file.close();
     } catch (error) {
       if (isBusy(error) && performance.now() < deadline) continue;
