@@ -1,9 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
+import { staleAfter } from "../../src/uploads/sweep.js";
 import { runCli, startServer } from "../support/cli.js";
 import { fileHead, openRequest } from "../support/raw.js";
 import { apiKey, startService } from "../support/service.js";
 import { newStore } from "../support/store.js";
+import { partialIds } from "../support/tus.js";
 import { newActors, progressOf, seeded, workloadEnv } from "../support/workload.js";
 
 const rounds = Number(process.env.CRASH_ROUNDS ?? 3);
@@ -13,7 +15,7 @@ test(`${rounds} SIGKILLs under mixed load lose nothing`, { timeout: 60_000 + rou
   const store = await newStore();
   const env = { ...store.env, ...workloadEnv, CLAIMCHECK_API_KEY: apiKey };
   const random = seeded(seed);
-  const actors = newActors(4, seed);
+  const actors = newActors(4, seed, { resumable: true });
   const tally = { acknowledged: 0, inDoubt: 0 };
 
   let server = await startServer(store.dataDir, { env });
@@ -33,6 +35,7 @@ test(`${rounds} SIGKILLs under mixed load lose nothing`, { timeout: 60_000 + rou
     };
     await Promise.all([kill(), ...actors.map((actor) => actor.run(server, () => killed))]);
     expect((await server.exited).signal).toBe("SIGKILL");
+    unfinished.socket.destroy();
     tally.acknowledged += progressOf(actors) - began;
     tally.inDoubt += actors.filter((actor) => actor.acknowledged < actor.states.length - 1).length;
 
@@ -42,20 +45,29 @@ test(`${rounds} SIGKILLs under mixed load lose nothing`, { timeout: 60_000 + rou
   server.child.kill("SIGTERM");
   await server.exited;
 
-  const cli = (...args) => runCli([...args, "--json", "--data-dir", store.dataDir], { env: store.env });
-  const { service } = await startService(store.settings);
-  const { incoming } = await store.contents();
-  // The janitor does this once they have been still for five minutes.
-  const cleared = () => service.storage.clearIncoming(0).then(store.contents);
-  await expect.poll(cleared).toMatchObject({ incoming: [] });
-  expect((await cli("cleanup", "--older-than", "0s")).json).toMatchObject({ failed: 0 });
-  const verified = await cli("verify", "--deep", "--remove-orphans");
-  expect(verified).toMatchObject({ code: 0, json: { problems: [] } });
+  // One sweep, a day and more later. Only the catalog has a clock to move, so storage is told that its files are old.
+  const later = await startService(store.still);
+  const { catalog, storage, janitor } = later.service;
+  const left = await store.contents();
+  await store.advance(Date.now() - store.still.clock() + 25 * 3_600_000);
+  const [stat, clearIncoming] = [storage.stat.bind(storage), storage.clearIncoming.bind(storage)];
+  storage.stat = (id) => stat(id).then((stored) => stored && { ...stored, idle: stored.idle + staleAfter });
+  storage.clearIncoming = () => clearIncoming(0);
+  expect(await janitor.runOnce()).toMatchObject({ failed: 0 });
 
+  const verified = await runCli(["verify", "--deep", "--json", "--data-dir", store.dataDir], { env: store.env });
+  expect(verified).toMatchObject({ code: 0, json: { problems: [] } });
   const claimed = actors.flatMap((actor) => actor.idsOf(actor.states.at(-1).slot));
-  expect(await store.contents()).toEqual({ files: claimed.sort(), incoming: [] });
-  expect(await service.catalog.totals()).toMatchObject({ claimed: { count: claimed.length }, deleting: { count: 0 } });
+  expect([await store.contents(), await partialIds(later)]).toEqual([{ files: claimed.sort(), incoming: [] }, []]);
+  const none = { count: 0 };
+  expect(await catalog.totals()).toMatchObject({
+    claimed: { count: claimed.length },
+    incomplete: none,
+    deleting: none,
+  });
   if (process.env.CRASH_ROUNDS) {
-    console.log({ rounds, seed, ...tally, incoming: incoming.length, orphans: verified.json.removedOrphans.length });
+    const orphans = later.logs.flatMap(({ msg, ids }) => (/never acknowledged/.test(msg) && ids) || []).length;
+    const resumed = actors.reduce((sum, actor) => sum + actor.resumed, 0);
+    console.log({ rounds, seed, ...tally, resumed, incoming: left.incoming.length, orphans });
   }
 });

@@ -7,6 +7,7 @@ import { runCli, startServer } from "../support/cli.js";
 import { fileHead, openRequest } from "../support/raw.js";
 import { startService } from "../support/service.js";
 import { newStore } from "../support/store.js";
+import { begin, expectWhole, partialIds } from "../support/tus.js";
 import { deleteUploads, idsOf, listed } from "../support/workload.js";
 
 // Every outcome is matched against the few that are allowed, so a busy database that reached a caller would fail these.
@@ -20,6 +21,7 @@ async function twoProcesses(env = {}) {
   const expectOnly = async (ids) => {
     const swept = () => here.service.janitor.runOnce().then(store.contents);
     await expect.poll(swept).toEqual({ files: ids.toSorted(), incoming: [] });
+    expect(await partialIds(here)).toEqual([]);
     expect(idsOf(await listed(there, {})).sort()).toEqual(ids.toSorted());
   };
   return { store, here, there, expectOnly };
@@ -185,6 +187,40 @@ test("a download that meets a delete gets the whole file or a 404", async () => 
     () => "broken off",
   );
   expect([sha256(large), ...(store.settings.s3 ? ["broken off"] : [])]).toContain(received);
+});
+
+test("of two PATCHes at one offset, one is acknowledged, and the file and its digest are that one's", async () => {
+  const { here, there, expectOnly } = await twoProcesses();
+  const ids = [];
+  await closeRaces(5, async (start) => {
+    const [a, b] = [randomBytes(400_000), randomBytes(400_000)];
+    const upload = await begin(here, a.length + 1, { body: "x" });
+    const replies = await start(
+      () => upload.patch(1, a),
+      () => upload.at(there).patch(1, b),
+    );
+    const [first, second] = replies.map(({ status }) => status);
+    expect([204, 409, 423]).toEqual(expect.arrayContaining([first, second]));
+    expect([first, second].filter((status) => status === 204)).toHaveLength(1);
+    await expectWhole(here, upload.id, Buffer.concat([Buffer.from("x"), first === 204 ? a : b]));
+    ids.push(upload.id);
+    return first === 204;
+  });
+  await expectOnly(ids);
+});
+
+test("a DELETE that meets the last PATCH always ends the upload, and leaves nothing", async () => {
+  const { here, there, expectOnly } = await twoProcesses();
+  await closeRaces(5, async (start) => {
+    const upload = await begin(here, 4, { body: "ab" });
+    const [patch, deletion] = await start(
+      () => upload.patch(2, "cd"),
+      () => upload.at(there).send("DELETE"),
+    );
+    expect([[204, 404].includes(patch.status), deletion.status]).toEqual([true, 204]);
+    return patch.status === 204;
+  });
+  await expectOnly([]);
 });
 
 test("first starts that migrate at once all come up, on one store", async () => {

@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { expect } from "vitest";
 import { formOf, sha256 } from "./api.js";
+import { begin } from "./tus.js";
 
 /** Returns a function that gives a repeatable series of whole numbers below its argument. */
 export function seeded(seed) {
@@ -39,7 +40,12 @@ export class Actor {
   acknowledged = 0;
   ids = new Map();
 
-  constructor(name, random) {
+  /** A resumable upload that is under way, with the last offset that the server reported. */
+  unfinished = undefined;
+  resumed = 0;
+
+  constructor(name, random, { resumable = false } = {}) {
+    this.resumable = resumable;
     this.name = name;
     this.random = random;
   }
@@ -70,7 +76,17 @@ export class Actor {
 
   /** After a crash, goes on from whichever way the last request went. */
   async recover(server) {
+    const asked = this.states.at(-1);
     this.acknowledged = this.states.push(await this.check(server)) - 1;
+    if (!this.unfinished) return;
+    const upload = this.unfinished.upload.at(server);
+    const { status, offset } = await upload.head();
+    expect([status, offset >= this.unfinished.offset]).toEqual([200, true]);
+    Object.assign(this.unfinished, { upload, offset });
+    await this.sendRest();
+    this.acknowledged = this.states.push(asked) - 1;
+    await this.check(server);
+    this.resumed += 1;
   }
 
   async act(server, uploader) {
@@ -79,7 +95,7 @@ export class Actor {
     if (choice === 0) {
       await server.upload(randomBytes(100), { query: "?policy=brief" });
     } else if (pending.length === 0 || (choice < 3 && pending.length < 4)) {
-      await this.upload(uploader);
+      await (this.resumable && this.random(2) ? this.uploadInChunks(uploader) : this.upload(uploader));
     } else if (choice === 3) {
       this.states.push({ pending: pending.slice(1), slot });
       expect((await server.json(`/uploads/${this.ids.get(pending[0])}`, { method: "DELETE" })).status).toBe(204);
@@ -105,13 +121,34 @@ export class Actor {
     for (const upload of reply.body.uploads) this.ids.set(upload.sha256, upload.id);
   }
 
+  async uploadInChunks(uploader) {
+    const { pending, slot } = this.states.at(-1);
+    // The largest is more than a part on S3.
+    const bytes = randomBytes([...sizes, 6_000_000][this.random(sizes.length + 1)]);
+    const upload = await begin(uploader, bytes.length, { query: `?owner=${this.name}` });
+    this.states.push({ pending: [...pending, sha256(bytes)], slot });
+    this.ids.set(sha256(bytes), upload.id);
+    this.unfinished = { upload, bytes, offset: 0 };
+    await this.sendRest();
+  }
+
+  async sendRest() {
+    for (const { upload, bytes } = this.unfinished; this.unfinished.offset < bytes.length; ) {
+      const { offset } = this.unfinished;
+      const chunk = bytes.subarray(offset, offset + 1 + this.random(bytes.length));
+      expect(await upload.patch(offset, chunk)).toMatchObject({ status: 204, offset: offset + chunk.length });
+      this.unfinished.offset += chunk.length;
+    }
+    this.unfinished = undefined;
+  }
+
   idsOf(digests) {
     return digests.map((digest) => this.ids.get(digest));
   }
 }
 
-export const newActors = (count, seed) =>
-  Array.from({ length: count }, (_, index) => new Actor(`actor-${index}`, seeded(`${seed}/${index}`)));
+export const newActors = (count, seed, options) =>
+  Array.from({ length: count }, (_, index) => new Actor(`actor-${index}`, seeded(`${seed}/${index}`), options));
 
 /** How many changes the server has acknowledged to these actors. */
 export const progressOf = (actors) => actors.reduce((sum, actor) => sum + actor.acknowledged, 0);
