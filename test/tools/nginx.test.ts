@@ -1,4 +1,5 @@
 import { spawn } from "node:child_process";
+import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
@@ -7,9 +8,10 @@ import { expect, onTestFinished, test } from "vitest";
 import { api, formOf } from "../support/api.js";
 import { fileHead, formEnd, openRequest } from "../support/raw.js";
 import { apiKey, scratch, startService } from "../support/service.js";
+import { expectWhole, sendWithClient } from "../support/tus.js";
 
 /** Claimcheck behind a real nginx that runs examples/nginx.conf. */
-async function behindNginx(settings) {
+async function behindNginx(settings, edit = (location) => location) {
   const probe = createServer().listen(0, "127.0.0.1");
   await once(probe, "listening");
   const { port } = probe.address();
@@ -26,7 +28,7 @@ async function behindNginx(settings) {
     .map((name) => `${name}_temp_path ${name};`)
     .join(" ");
   const config = `daemon off; master_process off; pid pid; events {}
-    http { access_log off; ${temporary} server { listen 127.0.0.1:${port}; ${location} } }`;
+    http { access_log off; ${temporary} server { listen 127.0.0.1:${port}; ${edit(location)} } }`;
   writeFileSync(join(folder, "nginx.conf"), config);
   const nginx = spawn("nginx", ["-e", "stderr", "-p", folder, "-c", "nginx.conf"], {
     env: { PATH: `${process.env.PATH}:/usr/sbin` },
@@ -64,3 +66,25 @@ test("Claimcheck's refusal gets through to a client that is still sending", asyn
 test("a server left in open mode refuses what comes through the proxy", async () => {
   expect((await (await behindNginx({})).proxy.json("/files/metrics")).body.code).toBe("FORBIDDEN");
 });
+
+test.each(["on", "off"])(
+  "a resumable upload passes a 5 MB limit that stops a form (buffering: %s)",
+  async (buffering) => {
+    const { server, proxy } = await behindNginx({ apiKey }, (location) =>
+      location
+        .replace("max_body_size 0", "max_body_size 5m")
+        .replace("request_buffering off", `request_buffering ${buffering}`),
+    );
+    const query = `?ticket=${await server.ticket({ owner: "o" })}`;
+    const bytes = randomBytes(23_000_000);
+    const form = await openRequest(proxy.url, {
+      path: `/files/uploads${query}`,
+      headers: { "content-length": bytes.length },
+    });
+    expect((await form.response).status).toBe(413);
+
+    const { id, url } = await sendWithClient(`${proxy.url}/files/uploads/tus${query}`, bytes, { chunkSize: 5_000_000 });
+    expect(url).toContain(`${proxy.url}/files/uploads/tus/`);
+    expect(await expectWhole(server, id, bytes)).toMatchObject({ owner: "o" });
+  },
+);
