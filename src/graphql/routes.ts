@@ -37,7 +37,7 @@ async function post(exchange: Exchange, execute: Execute): Promise<Reply> {
   }
   const text = decode(await body.bytes(limits.bodySize, "the limit for GraphQL"));
   if (type === "application/json") return execute(exchange, checkOperations(parseJson("The body", text)));
-  return execute(exchange, { ...operationIn(url.searchParams), query: text });
+  return execute(exchange, { ...operationIn(url.searchParams), query: text, extensions: null });
 }
 
 function operationIn(parameters: URLSearchParams): RawOperation {
