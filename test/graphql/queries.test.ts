@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
 import { newUploadId } from "../../src/uploads/upload.js";
 import { formOf } from "../support/api.js";
-import { manualClock, startService } from "../support/service.js";
+import { png } from "../support/forms.js";
+import { apiKey, manualClock, startService } from "../support/service.js";
 
 const page = `query ($filter: UploadFilter, $after: String, $first: Int = 2, $newestFirst: Boolean) {
   uploads(filter: $filter, first: $first, after: $after, newestFirst: $newestFirst) {
@@ -98,6 +99,45 @@ test("stats counts each upload under one status, and an expired one is seen nowh
     deleting: none,
     lastJanitorRun: { removed: 2, bytes: 10, failed: 0, error: null },
   });
+});
+
+test("a policy's image bounds, and an image's size, are in the schema", async () => {
+  const photo = { kind: "file", accept: ["image/*"], minWidth: 64, maxHeight: 8000 };
+  const server = await startService({ policies: { photos: { fields: { photo } } } });
+  const ids = [(await server.upload(png(), { filename: "a.png" })).id, (await server.upload()).id];
+  const { data } = await server.graphql(
+    `query ($ids: [ID!]!) {
+      uploadsById(ids: $ids) { image { width height } }
+      policies { name fields { minWidth minHeight maxWidth maxHeight } }
+      stats { incomplete { count bytes } } }`,
+    { ids },
+  );
+  expect(data.uploadsById).toEqual([{ image: { width: 200, height: 200 } }, { image: null }]);
+  expect(data.policies).toContainEqual({
+    name: "photos",
+    fields: [{ minWidth: 64, minHeight: null, maxWidth: null, maxHeight: 8000 }],
+  });
+  expect(data.stats.incomplete).toEqual({ count: 0, bytes: 0 });
+});
+
+test("url takes a kind and a variant, and only the backend makes a permanent link", async () => {
+  const server = await startService({ apiKey });
+  const { id } = await server.upload(png(), { filename: "a.png", query: "?owner=o" });
+  const owner = server.as(await server.ticket({ owner: "o" }));
+  const ask = async (caller, args) => {
+    const { data, errors } = await caller.graphql(`{ upload(id: "${id}") { url(${args}) } }`);
+    return errors?.[0].extensions.code ?? data.upload.url;
+  };
+  expect(await ask(owner, "kind: PERMANENT")).toBe("FORBIDDEN");
+  expect(await ask(owner, 'variant: "nope"')).toBe("UNKNOWN_VARIANT");
+  const preview = await fetch(await ask(owner, 'kind: CACHEABLE, variant: "thumbnail"'));
+  expect(preview.headers.get("content-type")).toBe("image/webp");
+  await server.claim({ ids: [id], record: "r", owner: "o" });
+  const permanent = await fetch(await ask(server, "kind: PERMANENT"));
+  expect([permanent.url, permanent.headers.get("cache-control")]).toEqual([
+    expect.stringContaining("/a.png?"),
+    expect.stringContaining("immutable"),
+  ]);
 });
 
 test("a size past 32 bits stays a number", async () => {

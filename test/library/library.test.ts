@@ -1,30 +1,16 @@
 import { once } from "node:events";
-import { createServer } from "node:http";
 import { Readable } from "node:stream";
 import { buffer, text } from "node:stream/consumers";
 import { createGzip, gunzipSync } from "node:zlib";
 import { getRequestListener } from "@hono/node-server";
+import { createYoga } from "graphql-yoga";
 import { Hono } from "hono";
-import { describe, expect, onTestFinished, test } from "vitest";
-import { ClaimcheckError, createClaimcheck, readParts } from "../../src/index.js";
-import { api, formOf } from "../support/api.js";
+import { describe, expect, test } from "vitest";
+import { ClaimcheckError, readParts } from "../../src/index.js";
+import { formOf, sha256 } from "../support/api.js";
 import { emptyDisk, png, profilePolicy } from "../support/forms.js";
-import { apiKey, manualClock, onDisk, scratch } from "../support/service.js";
-
-async function create(options = { open: true }) {
-  const dataDir = scratch();
-  const claimcheck = await createClaimcheck({ dataDir, minFreeDisk: 0, ...options });
-  onTestFinished(() => claimcheck.close());
-  const post = (form, headers) => claimcheck.app.request("/uploads", { method: "POST", body: form, headers });
-  return { ...claimcheck, post, disk: () => onDisk(dataDir) };
-}
-
-async function serve(listener) {
-  const server = createServer(listener).listen(0, "127.0.0.1");
-  onTestFinished(() => server.close().closeAllConnections());
-  await once(server, "listening");
-  return api(`http://127.0.0.1:${server.address().port}`);
-}
+import { apiKey, manualClock } from "../support/service.js";
+import { create, serve } from "./support.js";
 
 const bytes = (content) => Readable.from([Buffer.from(content)]);
 
@@ -97,6 +83,57 @@ test("stage stores nothing of a stream that fails, and is not fooled by one that
   await expect(uploads.stage(source(new Error("broke")), { filename: "x" })).rejects.toThrow("broke");
   expect(disk()).toEqual(emptyDisk);
   expect(await text(await uploads.open((await uploads.stage(source(), { filename: "x" })).id))).toBe("aabbcc");
+});
+
+test("stage takes bytes in memory, and a File's own name", async () => {
+  const { uploads } = await create();
+  const { fetchAPI } = createYoga({});
+  const large = png(600_000);
+  const view = new Uint8Array([9, 104, 105, 9]).subarray(1, 3);
+  for (const [source, meta, filename, content] of [
+    [large, { filename: "a.png" }, "a.png", large],
+    [Buffer.alloc(0), { filename: "empty" }, "empty", ""],
+    [view, { filename: "view" }, "view", "hi"],
+    [view.slice().buffer, { filename: "whole" }, "whole", "hi"],
+    [new Blob(["h", "i"]), { filename: "blob" }, "blob", "hi"],
+    [new File([large], "ü.png"), undefined, "ü.png", large],
+    [new File(["hi"], "own.txt"), { filename: "given.txt" }, "given.txt", "hi"],
+    [new fetchAPI.File(["hi"], "yoga.txt"), {}, "yoga.txt", "hi"],
+  ]) {
+    const staged = await uploads.stage(source, meta);
+    expect(staged).toMatchObject({ filename, sha256: sha256(content) });
+    expect(sha256(await buffer(await uploads.open(staged.id)))).toBe(sha256(content));
+  }
+  await expect(uploads.stage(new Blob(["hi"]))).rejects.toThrow("filename must be text");
+});
+
+test("a transaction is refused on SQLite, and so is one passed in place of the options", async () => {
+  const { uploads } = await create();
+  const { id } = await uploads.stage(bytes("x"), { filename: "x" });
+  const transaction = { query: async () => ({ rows: [] }) };
+  for (const [options, message] of [
+    [{ transaction }, /PostgreSQL/],
+    [transaction, /must be \{ transaction \}/],
+  ]) {
+    await expect(uploads.claim({ ids: [id], record: "r" }, options)).rejects.toThrow(message);
+    await expect(uploads.delete([id], options)).rejects.toThrow(message);
+    await expect(uploads.delete({ record: "r" }, options)).rejects.toThrow(message);
+  }
+  expect((await uploads.get(id)).status).toBe("PENDING");
+});
+
+test("handler and fetch serve under basePath, where links and tickets start", async () => {
+  const claimcheck = await create({ apiKey, basePath: "/files" });
+  const server = await serve(claimcheck.handler);
+  const { uploadUrl } = await claimcheck.uploads.createTicket({ owner: "o" });
+  const { body } = await server.json(uploadUrl, { method: "POST", body: formOf(["f", "hi", "a b.txt"]) });
+  const upload = await claimcheck.uploads.get(body.uploads[0].id);
+  const link = claimcheck.uploads.url(upload, { kind: "CACHEABLE" });
+  expect([uploadUrl, link]).toEqual([
+    expect.stringMatching(/^\/files\/uploads\?/),
+    expect.stringMatching(/^\/files\/uploads\/.*\/a%20b\.txt\?/),
+  ]);
+  expect(await (await claimcheck.fetch(new Request(new URL(link, server.url)))).text()).toBe("hi");
 });
 
 test("authenticate makes a caller an owner, the backend or nobody", async () => {
