@@ -40,6 +40,6 @@ async function imageScript() {
   return code;
 }
 
-async function compile(input, options) {
+export async function compile(input, options) {
   return (await build({ cwd: pathOf(""), input, write: false, ...options })).output;
 }
