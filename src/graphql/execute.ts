@@ -6,7 +6,7 @@ import { createQueryChecker } from "./documents.js";
 import { withCode } from "./errors.js";
 import { chooseMediaType, legacyType, responseType } from "./media-type.js";
 import { faultIn, type Operation, type RawOperation } from "./operation.js";
-import type { Answer } from "./resolvers.js";
+import type { Scope } from "./resolvers.js";
 
 // https://graphql.github.io/graphql-over-http/draft/
 
@@ -16,8 +16,8 @@ export type Execute = (exchange: Exchange, operations: RawOperation | RawOperati
 export function createExecute(schema: GraphQLSchema): Execute {
   const checkQuery = createQueryChecker(schema);
 
-  const executeOne = async (answer: Answer, raw: RawOperation, type: string): Promise<Reply> => {
-    const { exchange } = answer;
+  const executeOne = async (scope: Scope, raw: RawOperation, type: string): Promise<Reply> => {
+    const { exchange } = scope;
     const coded = (errors: readonly Error[]): GraphQLError[] => errors.map((error) => withCode(error, exchange));
     const refuse = (errors: readonly Error[]): Reply =>
       errors[0] instanceof GraphQLError
@@ -36,17 +36,17 @@ export function createExecute(schema: GraphQLSchema): Execute {
     if (kind === "mutation" && exchange.request.method !== "POST") {
       throw new ClaimcheckError("METHOD_NOT_ALLOWED", "A mutation must be sent with POST.", { allow: "POST" });
     }
-    const result = await execute({ schema, document, operationName, variableValues: variables, contextValue: answer });
+    const result = await execute({ schema, document, operationName, variableValues: variables, contextValue: scope });
     return reply(200, type, result.errors ? { ...result, errors: coded(result.errors) } : result);
   };
 
   return async (exchange, operations) => {
     const type = chooseMediaType(exchange.request.headers.get("accept"));
     if (!type) return { status: 406, headers: { accept: `${responseType}, ${legacyType}` } };
-    const answer: Answer = { exchange, fields: new FieldReader(exchange.service), idsAsked: 0 };
-    if (!Array.isArray(operations)) return executeOne(answer, operations, type);
+    const scope: Scope = { exchange, fields: new FieldReader(exchange.service), idsAsked: 0 };
+    if (!Array.isArray(operations)) return executeOne(scope, operations, type);
     const replies: Reply[] = [];
-    for (const each of operations) replies.push(await executeOne(answer, each, type));
+    for (const each of operations) replies.push(await executeOne(scope, each, type));
     return { status: 200, headers: replies[0]?.headers, body: `[${replies.map(({ body }) => body).join(",")}]` };
   };
 }

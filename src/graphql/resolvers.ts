@@ -11,7 +11,7 @@ import { checkIds, checkInteger, invalidInput, maxIdsPerCall } from "../uploads/
 import type { StoredUpload, UploadRow } from "../uploads/upload.js";
 
 /** The context of the resolvers. The operations of a batch share one, and so share its bounds. */
-export interface Answer {
+export interface Scope {
   exchange: Exchange;
   fields: FieldReader;
   idsAsked: number;
@@ -20,7 +20,7 @@ export interface Answer {
 /** A root field cannot be declared without saying who may use it. */
 interface RootResolver {
   access: Action;
-  resolve(args: never, exchange: Exchange, answer: Answer): unknown;
+  resolve(args: never, exchange: Exchange, scope: Scope): unknown;
 }
 
 export const rootResolvers: Record<string, RootResolver> = {
@@ -30,10 +30,10 @@ export const rootResolvers: Record<string, RootResolver> = {
   },
   uploadsById: {
     access: "see",
-    resolve({ ids }: { ids: string[] }, exchange, answer) {
+    resolve({ ids }: { ids: string[] }, exchange, scope) {
       // Aliases and batches would otherwise let anyone with a ticket multiply one upload into a huge answer.
-      answer.idsAsked += ids.length;
-      if (exchange.caller.kind !== "backend" && answer.idsAsked > maxIdsPerCall) {
+      scope.idsAsked += ids.length;
+      if (exchange.caller.kind !== "backend" && scope.idsAsked > maxIdsPerCall) {
         throw invalidInput("ids", `takes the request past ${maxIdsPerCall} IDs`);
       }
       return visibleUploads(exchange, ids);
@@ -99,7 +99,7 @@ export const rootResolvers: Record<string, RootResolver> = {
 };
 
 /** The fields of UploadedFile that are not simply read from the upload. */
-export const fileResolvers: Record<string, GraphQLFieldResolver<StoredUpload, Answer>> = {
+export const fileResolvers: Record<string, GraphQLFieldResolver<StoredUpload, Scope>> = {
   url: (upload, options: LinkOptions, { exchange }) =>
     exchange.service.grants.link(exchange.baseUrl(), exchange.caller, upload, options),
   fields: (upload, _, { fields }) => fields.read(upload),

@@ -1,7 +1,7 @@
 import { assertObjectType, assertScalarType, buildSchema, GraphQLError, type GraphQLSchema } from "graphql";
 import { authorize } from "../access/rules.js";
 import { schemaText } from "../base/packaged.js";
-import { type Answer, fileResolvers, rootResolvers } from "./resolvers.js";
+import { fileResolvers, rootResolvers, type Scope } from "./resolvers.js";
 
 export const notAFileMessage = "An Upload must be a variable that the map of a multipart request fills.";
 
@@ -12,10 +12,10 @@ export function createSchema(): GraphQLSchema {
   for (const field of Object.values(rootFields)) {
     const root = rootResolvers[field.name];
     if (!root) throw new Error(`The field ${field.name} has no resolver.`);
-    field.resolve = (_, args, answer: Answer) => {
-      const { exchange } = answer;
+    field.resolve = (_, args, scope: Scope) => {
+      const { exchange } = scope;
       authorize(exchange.caller, root.access, exchange.service.policies);
-      return root.resolve(args as never, exchange, answer);
+      return root.resolve(args as never, exchange, scope);
     };
   }
   for (const field of Object.values(assertObjectType(schema.getType("UploadedFile")).getFields())) {
