@@ -1,0 +1,23 @@
+// next/claimcheck.js
+import { createClaimcheck } from "claimcheck";
+import { userIdOf } from "../login.js";
+
+export function getClaimcheck() {
+  globalThis.claimcheck ??= start().catch((error) => {
+    globalThis.claimcheck = undefined; // The next request tries again.
+    throw error;
+  });
+  return globalThis.claimcheck;
+}
+
+async function start() {
+  const claimcheck = await createClaimcheck({
+    basePath: "/files",
+    authenticate(request) {
+      const userId = userIdOf(request.headers.get("authorization"));
+      return userId ? { owner: userId } : null;
+    },
+  });
+  claimcheck.janitor.start();
+  return claimcheck;
+}

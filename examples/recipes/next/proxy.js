@@ -1,0 +1,6 @@
+// next/proxy.js
+export function proxy() {
+  // Your own middleware goes here.
+}
+
+export const config = { matcher: "/((?!files/).*)" };
