@@ -14,13 +14,15 @@ export default defineConfig({
   // Vite would pick the ES build of graphql while packages get the CommonJS one, and the two refuse to mix.
   resolve: { alias: [{ find: /^graphql$/, replacement: "graphql/index.js" }] },
   test: {
+    // Vitest would leave a core idle, and most tests wait on the disk or a socket.
+    maxWorkers: 2,
     testTimeout: 60_000,
     hookTimeout: 60_000,
     expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 25 } },
     projects: [
       {
         extends: true,
-        test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/{browser,cluster,tools}/**"] },
+        test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/{browser,cluster,package,tools}/**"] },
       },
       { extends: true, test: { name: "browser", include: ["test/browser/**/*.test.ts"] } },
       {
@@ -34,6 +36,15 @@ export default defineConfig({
         },
       },
       { extends: true, test: { name: "tools", include: ["test/tools/**/*.test.ts"] } },
+      {
+        extends: true,
+        test: {
+          name: "package",
+          include: ["test/package/**/*.test.ts"],
+          globalSetup: "test/package/support/setup.js",
+          testTimeout: 600_000,
+        },
+      },
     ],
   },
 });
