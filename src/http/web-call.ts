@@ -24,7 +24,8 @@ export class WebCall implements Call {
     const { pathname, search, protocol, host } = new URL(request.url);
     this.method = request.method;
     this.headers = request.headers;
-    this.url = new Target(pathname + search, protocol, host);
+    // Next.js puts its own address in the URL, whatever host the client asked for.
+    this.url = new Target(pathname + search, protocol, request.headers.get("host") || host);
     this.body = new RequestBody(request.headers, { incoming, request }, service.settings.idleTimeout);
     this.incoming = incoming;
     this.outgoing = outgoing;

@@ -72,6 +72,14 @@ describe("basePath", () => {
     expect((await app.request("/teams/7/files/uploads", post())).status).toBe(201);
   });
 
+  test("fetch links to the host that the client asked for, not to the address in Next.js's URL", async () => {
+    const { service } = await startService({ apiKey, basePath: "/files" });
+    const request = new Request("http://localhost:3000/files/openapi.json", { headers: { host: "app.example.com" } });
+    expect((await (await createFetch(service)(request)).json()).servers).toEqual([
+      { url: "http://app.example.com/files" },
+    ]);
+  });
+
   test("fetch ignores what Next.js passes beside the request", async () => {
     const { service } = await startService({ basePath: "/files" });
     const request = new Request("http://localhost/files/uploads", post());
