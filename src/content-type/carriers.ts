@@ -5,11 +5,10 @@ const isoMedia = "mp4 m4v f4v f4p mov 3gp 3g2";
 /** For each type, the extensions of other types that real programs also save it under. */
 const carriersOfType: Record<string, string> = {
   [UNKNOWN]: "dat",
-  "application/gzip": "blend xcf",
+  "application/gzip": "blend",
   "application/json": "dat",
   "application/pgp-encrypted": "asc txt",
   "application/rtf": "doc dot",
-  "application/vnd.ms-asf": "asf wma wmv",
   "application/x-deb": "ar",
   "application/xml": "cfg conf log ts",
   "application/zstd": "blend",
@@ -17,7 +16,7 @@ const carriersOfType: Record<string, string> = {
   "audio/matroska": "mkv",
   "audio/mp4": `${isoMedia} 3ga aac amr`,
   "audio/mpeg": "mpg mpeg",
-  "audio/ogg": "flac ogm ogv",
+  "audio/ogg": "flac ogm ogv ogx",
   "audio/wav": "mp3",
   "audio/webm": "mkv",
   "audio/x-ms-asf": "asf wmv",
@@ -39,6 +38,7 @@ const carriersOfType: Record<string, string> = {
   "video/mp2t": "mpg mpeg ts",
   "video/mp4": `${isoMedia} m4p`,
   "video/mpeg": "dat",
+  "video/ogg": "ogx",
   "video/quicktime": isoMedia,
   "video/x-flv": "f4v",
 };

@@ -27,7 +27,6 @@ const knownMarks = Object.entries({
   44: ["SC"],
   60: ["BO"],
   196: ["G"],
-  257: ["\0\0\0\0\0\0"],
 }).flatMap(([at, marks]) => marks.map((mark) => ({ at: Number(at), mark })));
 
 /** Formats that file-type names from a few bytes, which other data begins with by chance. */
@@ -52,7 +51,7 @@ export function signatureType(head: Buffer, extension: string): Promise<string |
   const start = head.toString("latin1", 0, 263);
   // These two begin with free bytes, which can look like any format: a member's name, and a preamble.
   const mayBeProgram = /^(?:MZ|\x7fELF)/.test(start);
-  if (/^ustar[\0 ]/.test(start.slice(257)) && (!mayBeProgram || extension === "tar")) {
+  if (isTar(head, start) && (!mayBeProgram || extension === "tar")) {
     return Promise.resolve("application/x-tar");
   }
   if (start.startsWith("DICM", 128) && !mayBeProgram && !/^tiff?$/.test(extension)) {
@@ -62,6 +61,14 @@ export function signatureType(head: Buffer, extension: string): Promise<string |
   if (/^(?:\xef\xbb\xbf|ID3|\x1f\x8b\x08|PK\x03\x04)/.test(start)) return undefined;
   const mayBeKnown = knownStart.test(start) || knownMarks.some(({ at, mark }) => start.startsWith(mark, at));
   return mayBeKnown ? askFileType(head, extension) : undefined;
+}
+
+/** The oldest format has no mark, only the sum of the header's bytes, with spaces in the place of the sum. */
+function isTar(head: Buffer, start: string): boolean {
+  if (/^ustar[\0 ]/.test(start.slice(257))) return true;
+  const declared = /^ *([0-7]{3,7})[\0 ]/.exec(start.slice(148, 156))?.[1];
+  const sum = (from: number, to: number) => head.subarray(from, to).reduce((total, byte) => total + byte, 0);
+  return declared !== undefined && Number.parseInt(declared, 8) === sum(0, 148) + 8 * 0x20 + sum(156, 512);
 }
 
 async function askFileType(head: Buffer, extension: string): Promise<string | undefined> {

@@ -32,7 +32,7 @@ const slight: readonly (readonly [RegExp, string])[] = [
   [/^\0\0\x01[\0\x20\xb0]/, "m4v"], // Video outside any container.
   [/^\0*\0\0\x01[\xb3\xba]/, "mpg mpeg"],
   // Padding, or a recording of a stream that begins inside a frame or a packet.
-  [/^\0+\xff[\xe2-\xff]|(\xff[\xe2\xe3\xf2-\xf5\xfa-\xfd])(?:.{22,1728}?\1){3}/s, "mp3 mp2"],
+  [/^\0+\xff[\xe2-\xff]|(\xff[\xe2\xe3\xf2-\xf5\xfa-\xfd])(?:(?:(?!\1).){22,1728}\1){3}/s, "mp3 mp2"],
   [/^.{0,203}?G(?:(?:.{187}G){4}|(?:.{191}G){4}|(?:.{203}G){4})/s, "mts m2ts"],
   [/^(?:IIR[OS]|MMOR)/, "orf"],
   [/^IIU\0/, "rw2"],

@@ -143,3 +143,39 @@ export function compoundFile(
     ),
   );
 }
+
+/** A whole compound file, whose directory lies in `sectors`, in that order, chained by a table from `tablesAt` on. */
+export function scattered(names: string[], sectors: number[], { tablesAt = 500 } = {}) {
+  const tables = Math.ceil((Math.max(...sectors) + 1) / 128);
+  const file = zeros((Math.max(...sectors, tablesAt + tables) + 2) * 512);
+  const put = (sector: number, content: Buffer, offset = 0) => content.copy(file, (sector + 1) * 512 + offset);
+  const plain = compoundFile(
+    names.map((name) => ({ name })),
+    { sector: 0 },
+  );
+  const places = Array.from({ length: tables }, (_, index) => tablesAt + index);
+  put(tablesAt, Buffer.alloc((tables + 1) * 512, 0xff));
+  put(-1, plain.subarray(0, 512));
+  put(-1, le(4, tables, sectors[0]), 44);
+  put(-1, le(4, tablesAt + tables, 1, ...places.slice(0, 109)), 68);
+  put(tablesAt + tables, le(4, ...places.slice(109)));
+  for (const [index, sector] of sectors.entries()) {
+    put(sector, plain.subarray((index + 1) * 512, (index + 2) * 512));
+    put(tablesAt, le(4, sectors[index + 1] ?? 0xfffffffe), sector * 4);
+  }
+  return file;
+}
+
+/** The header of a Windows Media file, with cover art before its streams. */
+export function asf(...streams: ("audio" | "video")[]) {
+  const object = (id: number, content: Buffer) => bytes(le(4, id, 0, 0, 0, content.length + 24, 0), content);
+  const kinds = { audio: 0xf8699e40, video: 0xbc19efc0 };
+  const objects = bytes(object(1, noise(9000)), ...streams.map((kind) => object(0xb7dc0791, le(4, kinds[kind], 0))));
+  return bytes(
+    "\x30\x26\xb2\x75\x8e\x66\xcf\x11\xa6\xd9",
+    zeros(6),
+    le(4, objects.length + 30, 0, 0),
+    zeros(2),
+    objects,
+  );
+}

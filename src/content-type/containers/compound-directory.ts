@@ -40,7 +40,7 @@ export class Directory {
     if (sector > LAST_SECTOR) return sector;
     const perSector = this.#sectorSize / 4;
     const table = yield* this.#sector(yield* this.#tableSector(Math.floor(sector / perSector)));
-    // A stream of over 7 MB may name a sector of the table only after it has gone by. Most chains run straight on.
+    // Most chains run straight on, so a stream does not keep the sectors of the table that say only that.
     return link(table, sector % perSector) || sector + 1;
   }
 
@@ -69,13 +69,29 @@ export class Directory {
   }
 }
 
-/** Keeps the sectors that a Directory may turn back for: those of the table, and those that begin with an entry. */
+/** Keeps the sectors that a Directory may turn back for. What lists them may come later, so their look must tell. */
 export function sectorMemory(header: Buffer): Memory {
+  const room = { entries: MOST_BYTES, links: MOST_BYTES };
   const tables = new Set(Array.from({ length: TABLES_IN_HEADER }, (_, index) => tableInHeader(header, index)));
-  return new Memory(sectorSizeOf(header), (block, index, kept) => {
-    const isWanted = tables.has(index - 1) || isEntry(block, 0) || isEntry(block, 3 * ENTRY_SIZE);
-    return isWanted && kept.size * block.length <= 2 * MOST_BYTES ? [] : [index];
+  return new Memory(sectorSizeOf(header), (block, index) => {
+    const holdsEntries = isEntry(block, 0) || isEntry(block, 3 * ENTRY_SIZE);
+    const kind = tables.has(index - 1) || holdsJumps(block) ? "links" : holdsEntries ? "entries" : undefined;
+    if (!kind || room[kind] < block.length) return [index];
+    room[kind] -= block.length;
+    return [];
   });
+}
+
+/** Whether every word is a mark or could be a sector's number, and they do not simply count up. */
+function holdsJumps(sector: Buffer): boolean {
+  let jumps = false;
+  for (let at = 4, previous = sector.readUInt32LE(0); at < sector.length; at += 4) {
+    const word = sector.readUInt32LE(at);
+    if (word <= LAST_SECTOR && (word >= 2 ** 23 || word === previous)) return false;
+    jumps ||= word !== previous + 1;
+    previous = word;
+  }
+  return jumps;
 }
 
 function link(sector: Buffer, index: number): number | undefined {
