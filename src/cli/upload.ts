@@ -1,7 +1,6 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { ClaimcheckError, type ErrorCode } from "../base/errors.js";
 import { formatBytes } from "../base/units.js";
-import { hasCode } from "../client/errors.js";
 import {
   ClaimcheckClientError,
   type ClaimedUpload,
@@ -10,7 +9,7 @@ import {
   type PendingUpload,
   type UploadResult,
 } from "../client/index.js";
-import { mayResume } from "../client/resume.js";
+import { isInterruption } from "../client/resume.js";
 import { loadSettings } from "../config/load.js";
 import type { ServerSettings } from "../config/settings.js";
 import { checkOptionalKey } from "../uploads/input.js";
@@ -104,7 +103,7 @@ async function send(
       onProgress: ({ sent, total }) => total !== undefined && progress.update(sent, total),
     });
   } catch (error) {
-    const mayCarryOn = notes?.hasAny && (mayResume(error) || hasCode(error, "QUOTA_EXCEEDED", "STORAGE_FULL"));
+    const mayCarryOn = notes?.hasAny && isInterruption(error);
     return rethrow(error, mayCarryOn ? "\nRun the same command again to carry on where it stopped." : "");
   } finally {
     progress.clear();

@@ -24,6 +24,11 @@ export function nameOf(file: FormFile): string {
   return "name" in file && typeof file.name === "string" ? file.name : "blob";
 }
 
+/** The server reads it only where neither the bytes nor the name settle a file's type. */
+export function typeOf(file: FormFile): string {
+  return (isBlob(file) && file.type) || "application/octet-stream";
+}
+
 /** Not instanceof, which fails for a file that was picked in another frame. */
 export function isBlob(file: FormFile): file is Blob {
   return "slice" in file;

@@ -1,5 +1,5 @@
 import { invalidInput } from "./errors.js";
-import { nameOf } from "./form.js";
+import { nameOf, typeOf } from "./form.js";
 import type { FormFile } from "./types.js";
 
 /** The server reads these keys as facts about the file. */
@@ -16,7 +16,7 @@ export function metadataOf(field: string, file: FormFile, texts: (readonly [name
     if (seen.has(name)) throw refusal(name, reserved.includes(name) ? "its name is reserved" : "it is given twice");
     seen.add(name);
   }
-  const facts = { filename: nameOf(file), filetype: "type" in file ? file.type : "", formField: field };
+  const facts = { filename: nameOf(file), filetype: typeOf(file), formField: field };
   const header = [...Object.entries(facts), ...texts].map(([key, value]) => `${key} ${base64(value)}`.trim()).join(",");
   if (header.length <= maxLength) return header;
   throw invalidInput("The text fields of a resumable upload travel in a header, which holds about 5 KiB of them.");

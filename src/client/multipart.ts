@@ -1,4 +1,4 @@
-import { nameOf } from "./form.js";
+import { nameOf, typeOf } from "./form.js";
 import { readFile } from "./read-file.js";
 import type { StreamedBody } from "./send-stream.js";
 import type { FormEntry, FormFile } from "./types.js";
@@ -14,7 +14,7 @@ export function encodeMultipart(entries: FormEntry[]): Multipart {
   const pieces = entries.flatMap(([name, value]): (Uint8Array | FormFile)[] => {
     const head = `--${boundary}\r\nContent-Disposition: form-data; name=${quoted(name)}`;
     if (typeof value === "string") return [encode(`${head}\r\n\r\n${value}\r\n`)];
-    const type = "Content-Type: application/octet-stream";
+    const type = `Content-Type: ${typeOf(value)}`;
     return [encode(`${head}; ${filenameOf(value)}\r\n${type}\r\n\r\n`), value, encode("\r\n")];
   });
   const end = encode(`--${boundary}--\r\n`);

@@ -58,6 +58,12 @@ export async function sendRest(
   }
 }
 
+/** Whether a later call could finish the upload, once the cause has gone. */
+export function isInterruption(error: unknown): boolean {
+  return mayResume(error) || hasCode(error, "QUOTA_EXCEEDED", "STORAGE_FULL");
+}
+
+/** Whether it is worth asking again a moment later. */
 export function mayResume(error: unknown): boolean {
   const isProxyTimeout = hasCode(error, "BAD_RESPONSE") && (error.status === 408 || (error.status ?? 0) >= 500);
   return isPassing(error) || isProxyTimeout || hasCode(error, "LOCKED", "OFFSET_MISMATCH", "INCOMPLETE", "TIMEOUT");

@@ -4,16 +4,15 @@ import { assertWholeFile, requireAnnouncedFile } from "../uploads/chunking.js";
 import type { FormPart } from "../uploads/form-part.js";
 import type { Terms } from "../uploads/receive.js";
 import type { Exchange } from "./route.js";
+import { termsOf } from "./terms.js";
 
 /** Makes every refusal that the headers allow, before a byte of the body is asked for. */
 export async function openForm(
-  { service, request, url, caller, body }: Exchange,
-  wanted: { policy?: string | undefined; owner?: string | null } = {
-    policy: url.searchParams.get("policy") ?? undefined,
-    owner: url.searchParams.get("owner"),
-  },
+  exchange: Exchange,
+  wanted?: { policy?: string | undefined; owner?: string | null },
 ): Promise<{ terms: Terms; parts: AsyncGenerator<FormPart, void> }> {
-  const terms = termsFor(caller, wanted, service.policies);
+  const { service, request, url, caller, body } = exchange;
+  const terms = wanted ? termsFor(caller, wanted, service.policies) : termsOf(exchange);
   assertWholeFile(request.headers, url.searchParams);
   const chunks = body.chunks(service.settings.maxRequestSize, "maxRequestSize");
   const parts = parseMultipart(request.headers.get("content-type"), chunks);

@@ -15,7 +15,7 @@ export function pageRoutes(): Route[] {
  * Behind a proxy only the browser knows the page's prefix, and without a trailing slash a relative URL would miss
  * it. So the styles are inline, and an inline line of script finds the rest from the address bar.
  */
-function home(): Reply {
+function home({ service }: Exchange): Reply {
   const { html, css } = page;
   // A browser hashes the text after turning CRLF into LF.
   const body = html.replace("<style></style>", () => `<style>${css}</style>`).replaceAll("\r\n", "\n");
@@ -23,7 +23,8 @@ function home(): Reply {
     "default-src 'none'",
     `script-src 'self' ${hashOf(body, "script")}`,
     `style-src ${hashOf(body, "style")}`,
-    "img-src 'self' data:",
+    // A redirected thumbnail comes from the bucket, whose address only the presigner knows.
+    `img-src 'self' data:${service.settings.s3?.redirectDownloads ? " https: http:" : ""}`,
     "connect-src 'self'",
     "base-uri 'none'",
     "form-action 'none'",

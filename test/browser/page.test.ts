@@ -60,6 +60,9 @@ test("shows progress, and Cancel leaves nothing", async () => {
   await control("Cancel large.bin").click();
   expect(await names("transfers")).toEqual([]);
   await expect.poll(server.disk).toEqual({ files: [], incoming: [] });
+  await expect
+    .poll(async () => (await server.graphql("{ stats { incomplete { count } } }")).data.stats.incomplete.count)
+    .toBe(0);
 });
 
 test("a large file that is refused shows why, and does not stop the others", async () => {
@@ -161,7 +164,7 @@ test("a refresh keeps the focus and the thumbnails, whatever publicUrl says", as
   await expect.poll(() => names("pending")).toEqual(["hello.txt", "red.png"]);
   expect(await focused()).toBe("Claim red.png");
   expect(await control("Download red.png").getAttribute("href")).not.toBe(link);
-  expect(server.logs.filter(({ path }) => path?.endsWith("/content"))).toHaveLength(1);
+  expect(server.logs.filter(({ path }) => path?.includes("/content"))).toHaveLength(1);
 });
 
 test("works by keyboard alone, and the focus moves on when a row leaves", async () => {
@@ -199,6 +202,16 @@ test("fits a narrow phone, whatever the length of a name", async () => {
   await control(`Claim ${long}`).tap();
   await expect.poll(() => names("claimed")).toEqual([long]);
   expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBeLessThanOrEqual(320);
+});
+
+test("on a phone, a name has the whole width beside its picture, whatever its badge says", async () => {
+  const { page, server, refresh } = await start({}, { viewport: { width: 375, height: 700 } });
+  const { id } = await server.upload("x", { filename: "Minutes of the third quarterly meeting.txt" });
+  await server.claim({ ids: [id], record: "organisation:4711", slot: "attachments" });
+  await refresh();
+  const [name, chip] = [await page.locator("#claimed .name").boundingBox(), await page.locator(".chip").boundingBox()];
+  expect(name.height).toBeLessThan(50);
+  expect(chip.y).toBeGreaterThanOrEqual(name.y + name.height);
 });
 
 test("lists the newest 25, and more on request", async () => {

@@ -12,6 +12,7 @@ const twoFiles = [picked('résumé "1".txt', "alpha"), picked("red.png", png())]
 const images = { kind: "file", accept: ["image/*"], maxCount: 2, required: true };
 
 async function send(page, widget, url, files, options = {}) {
+  if (widget === "plupload") await page.addScriptTag({ path: "node_modules/plupload/js/plupload.full.min.js" });
   await page.setInputFiles("#picker", files);
   return page.evaluate(([name, ...args]) => window.widgets[name](...args), [widget, url, options]);
 }
@@ -33,6 +34,7 @@ describe.each([
     options: { uploadMultiple: true },
   },
   { title: "FilePond", widget: "filepond", path: "/uploads/filepond", field: "filepond" },
+  { title: "Plupload", widget: "plupload", path: "/uploads", field: "file" },
 ])("$title", ({ widget, path, field, options }) => {
   /** The widget on a page of another origin, with a ticket's URL. */
   async function open(settings, policy) {
@@ -93,6 +95,39 @@ test("Dropzone's chunks are refused by name, not stored as whole files", async (
   const outcome = await send(page, "dropzone", uploadUrl, largeFile(5), { chunking: true });
   expect(outcome).toEqual({ ids: [], errors: [expect.stringMatching(/"dzuuid" .* Turn chunking off/)] });
   await expect.poll(server.disk).toEqual(nothing);
+});
+
+test.each([
+  ["numbered chunks", "/uploads", {}],
+  ["chunks by offset", "/uploads", { send_chunk_number: false }],
+  ["chunks as plain bodies", "/uploads/raw", { multipart: false }],
+])("Plupload's %s are refused by name, and a file that fits one chunk is stored", async (_, path, options) => {
+  const page = await newPage();
+  const { server, token } = await openSiteWithTicket(page);
+  const url = `${server.url}${path}?ticket=${token}&filename=a.txt`;
+  const files = [picked("large.txt", "x".repeat(2500)), picked("small.txt", "alpha")];
+  const { ids, errors } = await send(page, "plupload", url, files, { chunk_size: 1000, ...options });
+  expect(errors).toEqual([expect.stringMatching(/as from Plupload.* \/uploads\/tus/)]);
+  expect(await stored(server, ids)).toMatchObject([{ sha256: sha256("alpha") }]);
+  expect(server.disk()).toEqual({ files: ids, incoming: [] });
+});
+
+test.each([
+  ["a large file", "x".repeat(2500), {}],
+  ["a small file, by force", "x", { chunkForce: true }],
+])("FilePond's chunk mode is refused by name for %s", async (_, content, options) => {
+  const page = await newPage();
+  const { server, token } = await openSiteWithTicket(page, { policies: { p: { fields: { filepond: images } } } }, "p");
+  await page.setInputFiles("#picker", picked("a.txt", content));
+  const outcome = await page.evaluate(
+    ([url, options]) => {
+      const process = { onerror: (body) => JSON.parse(body).error };
+      return window.widgets.filepond({ url, process }, { chunkUploads: true, chunkSize: 1000, ...options });
+    },
+    [`${server.url}/uploads/filepond?ticket=${token}`, options],
+  );
+  expect(outcome).toEqual({ ids: [], errors: [expect.stringMatching(/^400 .*as from FilePond.* \/uploads\/tus/)] });
+  expect(server.disk()).toEqual(nothing);
 });
 
 test("Dropzone shows why a ticket was refused", async () => {

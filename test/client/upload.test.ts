@@ -16,6 +16,14 @@ async function start(settings = {}) {
 
 const nothing = { files: [], incoming: [] };
 
+test("a Blob, which has no name, is sent with its type", async () => {
+  const client = createClient(await startService());
+  for (const resumable of [false, true]) {
+    const { uploads } = await client.upload(new Blob(["a,b\n1,2\n"], { type: "text/csv" }), { resumable });
+    expect(uploads).toMatchObject([{ filename: "blob", contentType: "text/csv" }]);
+  }
+});
+
 test("a name that looks percent-encoded arrives as it is", async () => {
   const { url } = await startService();
   const names = ["caf%C3%A9.txt", "5%22 é.txt"];

@@ -1,9 +1,22 @@
+import { metadataOf } from "../../client/metadata.js";
+import { abandon } from "../../client/resumable.js";
 import type { ClaimInput, UploadOptions } from "../../client/types.js";
 import type { Api, Listed } from "./api.js";
 import { find } from "./dom.js";
 import { announce } from "./notices.js";
 import { showRecipe } from "./recipe-panel.js";
 import * as recipes from "./recipes.js";
+
+const maxPlainSize = 16 * 1024 * 1024;
+
+/** A large file goes in pieces, unless its text fields are more than a resumable upload can carry. */
+export function isResumable(file: File, { field, texts }: recipes.Envelope): boolean {
+  try {
+    return file.size > maxPlainSize && Boolean(metadataOf(field, file, texts));
+  } catch {
+    return false;
+  }
+}
 
 /** What the user can do. Each shows its recipe once it has succeeded. */
 export class Actions {
@@ -20,6 +33,12 @@ export class Actions {
     const { policy, field, texts } = envelope;
     const { uploads } = await this.api.client.upload([...texts, [field, file]], { ...options, policy });
     await this.done(recipes.uploadRecipe(this.server, envelope, file.name, uploads[0]?.id ?? ""));
+  }
+
+  /** Removes what has arrived of resumable uploads. */
+  async abandon(urls: string[]): Promise<void> {
+    await abandon(this.api.connection, urls);
+    if (!find("#dashboard").hidden) await this.refresh();
   }
 
   async claim(upload: Listed): Promise<void> {
@@ -49,6 +68,10 @@ export class Actions {
 
   downloaded(upload: Listed): void {
     showRecipe(recipes.downloadRecipe(this.server, upload));
+  }
+
+  linked(upload: Listed): void {
+    showRecipe(recipes.linkRecipe(this.server, upload));
   }
 
   private done(recipe: recipes.Recipe): Promise<void> {

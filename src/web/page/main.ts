@@ -4,10 +4,11 @@ import { Api, type Snapshot } from "./api.js";
 import { find } from "./dom.js";
 import { onFiles } from "./drop-zone.js";
 import { askForKey, onKey, showDashboard } from "./key-prompt.js";
-import { showProblem } from "./notices.js";
+import { announce, showProblem } from "./notices.js";
 import { PolicyForm } from "./policy-form.js";
 import { enableCopyButtons, showRecipe } from "./recipe-panel.js";
 import { firstRecipe } from "./recipes.js";
+import { onSearch, type Search } from "./search.js";
 import { showStats } from "./stats.js";
 import { Transfers } from "./transfers.js";
 import { UploadList } from "./upload-list.js";
@@ -16,13 +17,14 @@ const refreshInterval = 5000;
 
 const api = new Api();
 const actions = new Actions(api, refresh);
-const pending = new UploadList(find("#pending"), api, actions);
-const claimed = new UploadList(find("#claimed"), api, actions);
+const pending = new UploadList(find("#pending"), actions);
+const claimed = new UploadList(find("#claimed"), actions);
 const policyForm = new PolicyForm();
 const transfers = new Transfers(actions);
 
 /** Undefined until the server has let us in. */
 let shown: Snapshot | undefined;
+let search: Search | undefined;
 let lastAsked = 0;
 let lastSettled = 0;
 let timer: ReturnType<typeof setTimeout> | undefined;
@@ -30,7 +32,7 @@ let timer: ReturnType<typeof setTimeout> | undefined;
 async function refresh(): Promise<void> {
   clearTimeout(timer);
   const turn = ++lastAsked;
-  const [outcome] = await Promise.allSettled([api.snapshot({ pending: pending.size, claimed: claimed.size })]);
+  const [outcome] = await Promise.allSettled([api.snapshot({ pending: pending.size, claimed: claimed.size }, search)]);
   // A slow answer must not bring back what a later one has removed.
   if (turn < lastSettled) return;
   lastSettled = turn;
@@ -57,6 +59,7 @@ function show(snapshot: Snapshot): void {
   shown = snapshot;
   pending.show(snapshot.pending);
   claimed.show(snapshot.claimed);
+  find("#dashboard").classList.toggle("searching", search !== undefined);
   policyForm.show(snapshot.policies);
   showDashboard(api.key !== undefined);
   tick();
@@ -81,6 +84,15 @@ onKey((key) => {
   api.key = key;
   if (key === undefined) lock();
   else void refresh();
+});
+onSearch(async (wanted) => {
+  search = wanted;
+  for (const list of [pending, claimed]) list.restart();
+  // An answer that is on its way was for the last search.
+  lastSettled = lastAsked + 1;
+  await refresh();
+  if (search && shown)
+    announce(`Found ${shown.pending.nodes.length} pending and ${shown.claimed.nodes.length} claimed.`);
 });
 onFiles((files) => {
   const envelope = shown && policyForm.envelope();

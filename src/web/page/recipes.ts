@@ -53,6 +53,12 @@ export function downloadRecipe(server: Server, { id, filename }: Listed): Recipe
   };
 }
 
+export function linkRecipe(server: Server, { id, filename, record }: Listed): Recipe {
+  const summary = `The link to ${filename} works for an hour, for anyone who has it.`;
+  const lasting = record === null ? "" : "\n    permanent: url(kind: PERMANENT)";
+  return viaGraphql(server, summary, `{\n  upload(id: ${literal(id)}) {\n    url${lasting}\n  }\n}`);
+}
+
 export function discardRecipe(server: Server, { id, filename }: Listed): Recipe {
   const command = curl(server, `uploads/${id}`, "-X DELETE");
   return { summary: `Discarded ${filename}.`, curl: command, graphql: deleteMutation(id) };

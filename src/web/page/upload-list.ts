@@ -1,5 +1,5 @@
 import type { Actions } from "./actions.js";
-import type { Api, Listing } from "./api.js";
+import type { Listing } from "./api.js";
 import { find, removeRow, setText } from "./dom.js";
 import { UploadRow } from "./upload-row.js";
 
@@ -15,7 +15,6 @@ export class UploadList {
 
   constructor(
     private readonly section: HTMLElement,
-    private readonly api: Api,
     private readonly actions: Actions,
   ) {
     find(".more button", section).addEventListener("click", () => {
@@ -28,13 +27,17 @@ export class UploadList {
     this.keepOnly(new Set(nodes.map(({ id }) => id)));
     const list = find("ul", this.section);
     for (const [index, upload] of nodes.entries()) {
-      const link = this.api.link(upload);
-      const row = this.rows.get(upload.id) ?? new UploadRow(upload, link, this.actions);
+      const row = this.rows.get(upload.id) ?? new UploadRow(upload, this.actions);
       if (!this.rows.has(upload.id)) list.insertBefore(row.element, list.children[index] ?? null);
       this.rows.set(upload.id, row);
-      row.renewLink(link);
+      row.renewLinks(upload);
     }
     this.showFooter(nodes.length, pageInfo.hasNextPage);
+  }
+
+  /** For another search. */
+  restart(): void {
+    this.size = pageSize;
   }
 
   tick(now: number): void {

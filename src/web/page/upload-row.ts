@@ -1,30 +1,34 @@
 import { formatBytes } from "../../base/units.js";
 import type { Actions } from "./actions.js";
 import type { Listed } from "./api.js";
+import { copy } from "./clipboard.js";
 import { formatSpan } from "./clock.js";
 import { find, fromTemplate, setText } from "./dom.js";
 import { showProblem } from "./notices.js";
+import { Thumbnail } from "./thumbnail.js";
 
-/** The server makes no small copies, so a thumbnail costs the whole file. */
-const maxThumbnailBytes = 10 * 1024 * 1024;
-const drawable = /^image\/(png|jpeg|gif|webp|avif|bmp|x-icon)$/;
+const dates = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
 
-/** One upload in a list. It is built once, and afterwards only its link and its countdown change. */
+/** One upload in a list. It is built once, and afterwards only its links and its countdown change. */
 export class UploadRow {
   readonly element = fromTemplate("#upload-row");
   private readonly chip = find(".chip", this.element);
   private readonly download = find<HTMLAnchorElement>("a", this.element);
+  private readonly thumbnail: Thumbnail;
 
   constructor(
-    private readonly upload: Listed,
-    link: string,
+    private upload: Listed,
     actions: Actions,
   ) {
-    const { filename, size, contentType, owner, record, slot } = upload;
-    const facts = [formatBytes(size), ...(owner === null ? [] : [`owner ${owner}`]), contentType].join(" · ");
+    const { id, filename, size, contentType, image, owner, record, slot, createdAt } = upload;
+    const facts = [formatBytes(size), image && `${image.width} × ${image.height}`, contentType].filter(Boolean);
     setText(find(".name", this.element), filename);
-    Object.assign(find(".facts", this.element), { textContent: facts, title: facts });
-    this.showThumbnail(link);
+    setText(find(".facts", this.element), facts.join(" · "));
+    setText(find(".id", this.element), id);
+    const date = { textContent: dates.format(new Date(createdAt)), dateTime: createdAt, title: createdAt };
+    Object.assign(find("time", this.element), date);
+    if (owner !== null) setText(find(".owner", this.element), `owner ${owner}`);
+    this.thumbnail = new Thumbnail(find(".thumb", this.element), filename);
 
     if (record === null) {
       this.chip.role = "timer";
@@ -36,11 +40,19 @@ export class UploadRow {
       this.onPress("remove", "Delete", () => actions.delete(upload));
     }
     this.onPress("download", "Download", async () => actions.downloaded(upload));
+    this.onPress("copy", "Copy link", async () => {
+      const link = find(".link", this.element);
+      link.textContent = this.upload.shared;
+      actions.linked(upload);
+      await copy(link, find('[data-action="copy"]', this.element), "Copy link");
+    });
   }
 
   /** A signed link expires, so each refresh brings a new one. */
-  renewLink(link: string): void {
-    this.download.href = link;
+  renewLinks(upload: Listed): void {
+    this.upload = upload;
+    this.download.href = upload.url;
+    this.thumbnail.renew(upload);
   }
 
   tick(now: number): void {
@@ -48,17 +60,6 @@ export class UploadRow {
     const left = Date.parse(this.upload.expiresAt) - now;
     setText(this.chip, left > 0 ? `${formatSpan(left)} left` : "Expired");
     this.chip.classList.toggle("urgent", left < 60_000);
-  }
-
-  private showThumbnail(link: string): void {
-    const { filename, contentType, size } = this.upload;
-    const thumb = find(".thumb", this.element);
-    const showExtension = (): void =>
-      thumb.replaceChildren(/\.(\w{1,4})$/.exec(filename)?.[1]?.toUpperCase() ?? "FILE");
-    showExtension();
-    if (!drawable.test(contentType) || size > maxThumbnailBytes) return;
-    const src = `${link}&inline=true`;
-    thumb.replaceChildren(Object.assign(new Image(), { alt: "", loading: "lazy", onerror: showExtension, src }));
   }
 
   private onPress(action: string, label: string, work: () => Promise<void>): void {

@@ -42,4 +42,18 @@ function filepond(server, options) {
   });
 }
 
-Object.assign(window, { claimcheck, picked, widgets: { uppy, dropzone, filepond } });
+/** Plupload is no module, so the test adds its script to the page. */
+function plupload(url, options) {
+  const widget = new window.plupload.Uploader({ browse_button: "widget", runtimes: "html5", url, ...options });
+  const [bodies, errors] = [[], []];
+  widget.bind("FileUploaded", (_widget, _file, { response }) => void bodies.push(JSON.parse(response)));
+  widget.bind("Error", (_widget, { response }) => void errors.push(response));
+  widget.bind("PostInit", () => widget.addFile(picked()));
+  widget.bind("FilesAdded", () => void setTimeout(() => widget.start()));
+  return new Promise((resolve) => {
+    widget.bind("UploadComplete", () => resolve({ ids: idsIn(bodies), errors }));
+    widget.init();
+  });
+}
+
+Object.assign(window, { claimcheck, picked, widgets: { uppy, dropzone, filepond, plupload } });
