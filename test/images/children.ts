@@ -1,6 +1,10 @@
 import { execFileSync } from "node:child_process";
+import { mkdirSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { Readable } from "node:stream";
+import { fileURLToPath } from "node:url";
 import { variants } from "../../src/config/variants.js";
+import { scratch } from "../support/service.js";
 
 /** Has `images` render `bytes` by a recipe as it would be declared. */
 export function render(images, bytes, declared = {}, { maxPixels = 70_000_000, open } = {}) {
@@ -26,3 +30,13 @@ export const childrenOf = (parent = process.pid) =>
     .map(({ pid }) => pid);
 
 export const isRunning = (pid) => processes().some((found) => found.pid === pid);
+
+export const sharpFolder = fileURLToPath(new URL("../../node_modules/sharp", import.meta.url));
+
+/** A folder in which the module at `path` has this source. */
+export function installed(path, source) {
+  const folder = scratch();
+  mkdirSync(join(folder, "node_modules", path), { recursive: true });
+  writeFileSync(join(folder, "node_modules", path, "index.js"), source);
+  return folder;
+}

@@ -1,16 +1,13 @@
 import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { PassThrough, Readable } from "node:stream";
-import { fileURLToPath } from "node:url";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { ImageProcess } from "../../src/images/image-process.js";
 import { gate } from "../support/faults.js";
-import { scratch } from "../support/service.js";
-import { childrenOf, isRunning, render } from "./children.js";
+import { childrenOf, installed, isRunning, render, sharpFolder } from "./children.js";
 import { heic, quarters, quartersOf, upright } from "./pictures.js";
 
 const png = await quarters(64, 32).png().toBuffer();
-const sharpFolder = fileURLToPath(new URL("../../node_modules/sharp", import.meta.url));
 
 function start(limits, folder) {
   const images = new ImageProcess(limits, folder && (() => [join(folder, "server.js")]));
@@ -22,14 +19,6 @@ function start(limits, folder) {
 function held() {
   const hold = gate();
   return { ...hold, options: { open: () => hold.wait().then(() => Readable.from([png])) } };
-}
-
-/** A folder in which the module at `path` has this source. */
-function installed(path, source) {
-  const folder = scratch();
-  mkdirSync(join(folder, "node_modules", path), { recursive: true });
-  writeFileSync(join(folder, "node_modules", path, "index.js"), source);
-  return folder;
 }
 
 const unavailable = (words) => ({ code: "UNAVAILABLE", message: expect.stringContaining(words) });

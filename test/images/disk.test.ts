@@ -1,0 +1,51 @@
+import { readdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test, vi } from "vitest";
+import { errno, interceptDisk } from "../support/faults.js";
+import { startService } from "../support/service.js";
+import { childrenOf } from "./children.js";
+import { quarters } from "./pictures.js";
+
+async function withPhoto(settings) {
+  const app = await startService(settings);
+  const { id } = await app.upload(await quarters(64, 32).jpeg().toBuffer(), { filename: "photo.jpg" });
+  const folder = join(app.dataDir, "storage", "variants");
+  return {
+    ...app,
+    id,
+    folder,
+    thumbnail: async () => (await app.request(`/uploads/${id}/content?variant=thumbnail`)).status,
+  };
+}
+
+test("a variant is a plain file, and the whole folder may be removed while the server runs", async () => {
+  const { id, folder, thumbnail } = await withPhoto();
+  expect(await thumbnail()).toBe(200);
+  rmSync(folder, { recursive: true });
+  expect(await thumbnail()).toBe(200);
+  expect(readdirSync(join(folder, id.slice(0, 2), id))).toEqual([expect.stringMatching(/^[0-9a-f]{16}$/)]);
+});
+
+test.each(["open", "write", "sync", "rename"])("a full disk at the %s leaves no part of a variant", async (verb) => {
+  const { id, service, thumbnail, disk } = await withPhoto();
+  let isFull = true;
+  interceptDisk((step, proceed) => {
+    if (isFull && step.startsWith(`${verb} variant-`)) throw errno("ENOSPC");
+    return proceed();
+  });
+  expect(await thumbnail()).toBe(507);
+  expect(disk().incoming).toEqual([]);
+  expect(
+    await service.storage.variants.find(id, service.settings.variants.get("thumbnail").fingerprint, 0),
+  ).toBeUndefined();
+  isFull = false;
+  expect(await thumbnail()).toBe(200);
+});
+
+test("nothing is decoded while the disk is below minFreeDisk", async () => {
+  const { service, thumbnail } = await withPhoto();
+  vi.spyOn(service.storage, "freeBytes").mockResolvedValue(0);
+  await service.freeSpace.measure(0);
+  expect(await thumbnail()).toBe(507);
+  expect(childrenOf()).toEqual([]);
+});
