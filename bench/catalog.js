@@ -2,16 +2,22 @@ import { execFileSync } from "node:child_process";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { closeStore, openStore } from "../dist/service/store.js";
+import * as current from "../dist/service/store.js";
 import { Layout } from "../dist/storage/disk/layout.js";
 import { newUploadId } from "../dist/uploads/upload.js";
 import { interleave, median, newFolder, printTable, quantile, seconds, startClaimcheck, whole } from "./harness.js";
 import { graphql } from "./load.js";
+import { buildRelease, releaseName, startRelease } from "./release.js";
 
 const day = 86_400_000;
 
+const released = () => import(join(buildRelease(), "dist/store/open.js"));
+
 /** Makes a store without going through HTTP. Only the expired uploads get a file. */
-async function seed({ claimed = 0, pending = 0, expired = 0 }) {
+async function seed(
+  { claimed = 0, pending = 0, expired = 0, fieldsOf = () => [] },
+  { openStore, closeStore } = current,
+) {
   const dataDir = newFolder();
   const store = await openStore({ dataDir }, { create: true, clock: Date.now });
   const layout = new Layout(join(dataDir, "storage"));
@@ -21,7 +27,6 @@ async function seed({ claimed = 0, pending = 0, expired = 0 }) {
     contentType: "image/jpeg",
     size: 1,
     sha256: "0".repeat(64),
-    fields: [],
     owner: null,
     policy: "default",
   };
@@ -29,7 +34,7 @@ async function seed({ claimed = 0, pending = 0, expired = 0 }) {
     for (let done = 0; done < count; done += 2000) {
       const ids = Array.from({ length: Math.min(2000, count - done) }, newUploadId);
       await store.catalog.insert(
-        ids.map((id) => ({ ...file, id })),
+        ids.map((id) => ({ ...file, id, fields: fieldsOf(id) })),
         ttl,
       );
       await then(ids, done);
@@ -85,6 +90,8 @@ export async function rows() {
     const { dataDir, pendingIds } = await seed({ claimed: half, pending: half });
     stores.push({ pendingIds, ...(await startClaimcheck({}, dataDir)) });
   }
+  const old = await seed({ claimed: 500_000, pending: 500_000 }, await released());
+  stores.push({ ...old, ...(await startRelease({}, old.dataDir)) });
   const table = [];
   for (const [name, call] of Object.entries(calls)) {
     const latency = (store) => async () => {
@@ -92,12 +99,28 @@ export async function rows() {
       while (times.length < 200) times.push(await milliseconds(() => call(store)));
       return median(times);
     };
-    const results = await interleave({ few: latency(stores[0]), many: latency(stores[1]) });
-    const [few, many] = [median(results.few), median(results.many)];
-    table.push([name, few.toFixed(2), many.toFixed(2), `${(many / few).toFixed(2)}x`]);
+    const results = await interleave(stores.map(latency));
+    table.push([name, ...Object.values(results).map((times) => median(times).toFixed(2))]);
   }
-  printTable("Catalog size", ["Median latency, ms", "10,000 rows", "1,000,000 rows", "Ratio"], table);
+  const head = ["Median latency, ms", "10,000 rows", "1,000,000 rows", `The same in ${releaseName}`];
+  printTable("Catalog size", head, table);
   for (const store of stores) await store.stop();
+}
+
+/** From the start of the process until it listens, on a million rows that the last release wrote. */
+export async function upgrade() {
+  const kinds = { None: () => [], "A different one in each row": (id) => [{ name: "note", value: id }] };
+  const table = [];
+  for (const [name, fieldsOf] of Object.entries(kinds)) {
+    const { dataDir } = await seed({ claimed: 500_000, pending: 500_000, fieldsOf }, await released());
+    let server;
+    const took = await seconds(async () => {
+      server = await startClaimcheck({}, dataDir);
+    });
+    table.push([name, took.toFixed(1), whole(server.peakMiB())]);
+    await server.stop();
+  }
+  printTable(`Upgrading a million rows from ${releaseName}`, ["Text fields", "Seconds", "Peak resident MiB"], table);
 }
 
 /** The sweep is the one that the server runs when it starts. Health is polled all through it. */

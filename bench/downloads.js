@@ -8,10 +8,10 @@ const files = 500;
 const size = 16 * KiB;
 
 /** What a page of thumbnails asks for. Claimcheck checks a signature and looks up a row; its peer serves a folder. */
-export async function smallDownloads() {
+export async function links() {
   const folder = newFolder();
   const [claimcheck, peer] = [await startClaimcheck(), await startPeer("@fastify/static", folder)];
-  const [links, paths] = [[], []];
+  const [signed, paths] = [[], []];
   for (let index = 0; index < files; index++) {
     const [name, bytes] = [`file-${index}.bin`, noise.subarray(index, index + size)];
     writeFileSync(join(folder, name), bytes);
@@ -19,10 +19,10 @@ export async function smallDownloads() {
     const response = await fetch(`${claimcheck.url}/uploads/raw?filename=${name}`, { method: "PUT", body: bytes });
     const [{ id }] = (await response.json()).uploads;
     const { upload } = await graphql(claimcheck.url, `{ upload(id: "${id}") { url } }`);
-    links.push({ path: upload.url.slice(claimcheck.url.length) });
+    signed.push({ path: upload.url.slice(claimcheck.url.length) });
   }
   const results = await interleave({
-    Claimcheck: () => wrk(claimcheck.url, { requests: links }),
+    Claimcheck: () => wrk(claimcheck.url, { requests: signed }),
     "@fastify/static": () => wrk(peer.url, { requests: paths }),
   });
   printRates(`Downloads of ${files} files of 16 KiB by signed link, on 32 connections`, "files a second", results);

@@ -60,11 +60,12 @@ async function start(args, env, files) {
   };
 }
 
-/** `claimcheck serve` as it ships, with its request log on. */
-export function startClaimcheck(env = {}, dataDir = newFolder()) {
-  const { bin } = JSON.parse(readFileSync(here("../package.json"), "utf8"));
+export const checkout = here("..");
+
+/** `claimcheck serve` as it ships, with its request log on. `built` is the folder that it was built in. */
+export function startClaimcheck(env = {}, dataDir = newFolder(), built = checkout) {
   return start(
-    [here(`../${bin.claimcheck}`), "serve", "--port", "0", "--data-dir", dataDir],
+    [join(built, "dist/cli/main.js"), "serve", "--port", "0", "--data-dir", dataDir],
     env,
     join(dataDir, "storage", "files"),
   );

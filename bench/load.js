@@ -7,7 +7,16 @@ import { setTimeout as sleep } from "node:timers/promises";
 const boundary = "----bench7MA4YWxkTrZu0gW19dC2";
 const head = `--${boundary}\r\nContent-Disposition: form-data; name="file"; filename="a.bin"\r\nContent-Type: application/octet-stream\r\n\r\n`;
 const tail = `\r\n--${boundary}--\r\n`;
+const formType = `multipart/form-data; boundary=${boundary}`;
 export const noise = randomBytes(4 * 1024 * 1024);
+
+/** A request for wrk that uploads one file. */
+export const formRequest = (path, size) => ({
+  method: "POST",
+  path,
+  headers: { "content-type": formType },
+  body: Buffer.concat([Buffer.from(head), noise.subarray(0, size), Buffer.from(tail)]),
+});
 
 export class Client {
   static async connect(url) {
@@ -23,10 +32,9 @@ export class Client {
   /** Uploads one file of `size` bytes, in pieces with a pause after each if asked. */
   async upload(size, { piece = noise.length, pause = 0 } = {}) {
     const answered = this.expect(201);
-    const type = `Content-Type: multipart/form-data; boundary=${boundary}`;
     this.socket.cork();
     this.socket.write(
-      `POST /uploads HTTP/1.1\r\nHost: localhost\r\n${type}\r\nContent-Length: ${head.length + size + tail.length}\r\n\r\n${head}`,
+      `POST /uploads HTTP/1.1\r\nHost: localhost\r\nContent-Type: ${formType}\r\nContent-Length: ${head.length + size + tail.length}\r\n\r\n${head}`,
     );
     let left = size;
     for (; left > piece; left -= piece) {

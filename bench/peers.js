@@ -17,7 +17,9 @@ async function formidableServer(durable) {
   const { formidable } = await import("formidable");
   return createServer(async (request, response) => {
     const form = formidable({ uploadDir: folder, maxFileSize: 2 ** 40, hashAlgorithm: durable && "sha256" });
-    const [, { file }] = await form.parse(request);
+    const [, { file }] = await form.parse(request).catch(() => [{}, {}]);
+    // wrk hangs up on its last requests.
+    if (!file) return response.destroy();
     if (durable) for (const path of [file[0].filepath, folder]) await sync(path);
     response.statusCode = 201;
     response.end(JSON.stringify({ id: file[0].newFilename }));
@@ -30,7 +32,8 @@ const servers = {
     const app = express().post("/uploads", multer({ dest: folder }).any(), (request, response) => {
       response.status(201).json({ id: request.files[0].filename });
     });
-    return createServer(app);
+    // Express would print a stack for each request that wrk hangs up on.
+    return createServer(app.set("env", "test"));
   },
   async fastify() {
     const app = (await import("fastify")).default();
@@ -49,6 +52,11 @@ const servers = {
     const [{ Server }, { FileStore }] = await Promise.all([import("@tus/server"), import("@tus/file-store")]);
     const tus = new Server({ path: "/uploads/tus", datastore: new FileStore({ directory: folder }) });
     return createServer((request, response) => tus.handle(request, response));
+  },
+  async "@fastify/static"() {
+    const app = (await import("fastify")).default();
+    await app.register(import("@fastify/static"), { root: folder }).ready();
+    return app.server;
   },
   "discard the body": () =>
     createServer((request, response) => {

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
-import { interleave, KiB, newFolder, printRates, startClaimcheck } from "./harness.js";
-import { buildRelease } from "./release.js";
+import { interleave, KiB, printRates, startClaimcheck } from "./harness.js";
+import { releaseName, startRelease } from "./release.js";
 import { wrk } from "./wrk.js";
 
 const [records, uploadsEach] = [200, 5];
@@ -44,7 +44,7 @@ export async function queries() {
   const env = { CLAIMCHECK_API_KEY: apiKey };
   const servers = {
     Claimcheck: await startClaimcheck(env),
-    "Claimcheck 1.0.0": await startClaimcheck(env, newFolder(), buildRelease()),
+    [releaseName]: await startRelease(env),
   };
   const measures = {};
   for (const [name, { url }] of Object.entries(servers)) {

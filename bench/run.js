@@ -1,12 +1,16 @@
-// npm run bench [-- SECTION...]. It needs Linux and 15 GiB of free disk, in TMPDIR. ROUNDS sets the rounds.
+// npm run bench [-- SECTION...]. It needs Linux, wrk, and 15 GiB of free disk in TMPDIR. ROUNDS sets the rounds.
 import { cpus, totalmem } from "node:os";
-import { rows, sweep } from "./catalog.js";
+import { rows, sweep, upgrade } from "./catalog.js";
 import { cluster } from "./cluster.js";
+import { links } from "./downloads.js";
 import { GiB, rounds, whole } from "./harness.js";
+import { images } from "./images.js";
+import { queries } from "./queries.js";
+import { resumable } from "./resumable.js";
 import { download, large, medium, memory, small } from "./transfers.js";
 
 // `cluster` runs only by name, because it installs servers.
-const usual = { large, medium, small, download, memory, rows, sweep };
+const usual = { large, medium, small, links, download, queries, images, resumable, memory, rows, sweep, upgrade };
 const sections = { ...usual, cluster };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(usual);
 if (chosen.some((name) => !Object.hasOwn(sections, name))) {

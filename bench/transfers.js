@@ -16,16 +16,18 @@ import {
   startPeer,
   whole,
 } from "./harness.js";
-import { idIn, noise, withClients } from "./load.js";
+import { formRequest, graphql, idIn, noise, withClients } from "./load.js";
+import { releaseName, startRelease } from "./release.js";
+import { wrk } from "./wrk.js";
 
 const peers = ["multer", "fastify", "formidable", "durable formidable", "discard the body"];
 
 async function compareUploads(measure, limits = {}) {
-  const servers = { Claimcheck: await startClaimcheck() };
+  const servers = { Claimcheck: await startClaimcheck(), [releaseName]: await startRelease() };
   for (const name of peers) servers[name] = await startPeer(name);
   const measures = Object.entries(servers).map(([name, server]) => [
     name,
-    () => measure(server.url).finally(server.reset),
+    () => measure(server, name).finally(server.reset),
   ]);
   const results = await interleave({ ...Object.fromEntries(measures), ...limits });
   for (const server of Object.values(servers)) await server.stop();
@@ -52,7 +54,7 @@ export async function large() {
     for (let done = 0; done < GiB; done += noise.length) hash.update(noise);
   };
   const results = await compareUploads(
-    (url) => gibibyteRate(() => withClients(url, 1, (client) => client.upload(GiB))),
+    ({ url }) => gibibyteRate(() => withClients(url, 1, (client) => client.upload(GiB))),
     {
       "plain synced write": () => gibibyteRate(syncedWrite(0)).finally(remove),
       "direct synced write": () => gibibyteRate(syncedWrite(constants.O_DIRECT)).finally(remove),
@@ -62,16 +64,28 @@ export async function large() {
   printRates("One 1 GiB upload", "MiB/s", results);
 }
 
-async function many(title, size, connections, each) {
-  const send = async (client) => {
-    for (let sent = 0; sent < each; sent++) await client.upload(size);
-  };
-  const rate = async (url) => (connections * each) / (await seconds(() => withClients(url, connections, send)));
-  printRates(title, "files/s", await compareUploads(rate));
+export async function medium() {
+  const rate = ({ url }) => wrk(url, { requests: [formRequest("/uploads", MiB)], connections: 8, seconds: 3 });
+  printRates("1 MiB files, 8 connections", "files/s", await compareUploads(rate));
 }
 
-export const medium = () => many("1 MiB files, 8 connections", MiB, 8, 125);
-export const small = () => many("16 KiB files, 32 connections", 16 * KiB, 32, 300);
+/** As browsers upload: each request shows the ticket of one of 500 owners, and counts toward that owner's quota. */
+export async function small() {
+  const tickets = new Map();
+  const pathsOn = async (url) => {
+    const paths = [];
+    for (let owner = 0; owner < 500; owner++) {
+      const made = await graphql(url, `mutation { createUploadTicket(input: {owner: "${owner}"}) { token } }`);
+      paths.push(`/uploads?ticket=${made.createUploadTicket.token}`);
+    }
+    return paths;
+  };
+  const rate = async ({ url }, name) => {
+    if (!tickets.has(name)) tickets.set(name, peers.includes(name) ? ["/uploads"] : await pathsOn(url));
+    return wrk(url, { requests: tickets.get(name).map((path) => formRequest(path, 16 * KiB)), seconds: 3 });
+  };
+  printRates("16 KiB files with a ticket, over 500 owners, 32 connections", "files/s", await compareUploads(rate));
+}
 
 export async function download() {
   const dataDir = newFolder();
@@ -98,13 +112,15 @@ export async function memory() {
   };
   const rows = [];
   for (const [name, [connections, size, pace]] of Object.entries(loads)) {
-    const server = await startClaimcheck({ CLAIMCHECK_MAX_FILE_SIZE: "10GiB", CLAIMCHECK_MAX_REQUEST_SIZE: "11GiB" });
-    const outcomes = await withClients(server.url, connections, (client) =>
-      client.upload(size, pace).catch(() => "failed"),
-    );
-    rows.push([name, whole(server.peakMiB()), outcomes.filter((outcome) => outcome === "failed").length]);
-    server.reset();
-    await server.stop();
+    const row = [name];
+    for (const start of [startClaimcheck, startRelease]) {
+      const server = await start({ CLAIMCHECK_MAX_FILE_SIZE: "10GiB", CLAIMCHECK_MAX_REQUEST_SIZE: "11GiB" });
+      await withClients(server.url, connections, (client) => client.upload(size, pace));
+      row.push(whole(server.peakMiB()));
+      server.reset();
+      await server.stop();
+    }
+    rows.push(row);
   }
-  printTable("Peak memory", ["", "Resident MiB", "Failed"], rows);
+  printTable("Peak resident memory, MiB", ["", "Claimcheck", releaseName], rows);
 }

@@ -1,6 +1,7 @@
 import { execFile } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
 import { newFolder } from "./harness.js";
 
@@ -34,5 +35,7 @@ export async function wrk(url, { requests, connections = 32, seconds = 5 }) {
     throw error.code === "ENOENT" ? new Error("This benchmark needs wrk: apt-get install wrk.") : error;
   });
   if (/Non-2xx|Socket errors/.test(stdout)) throw new Error(`Some requests failed:\n${stdout}`);
+  // wrk hangs up on the requests in flight, and the server tidies up after them.
+  await sleep(300);
   return Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)[1]);
 }

@@ -24,6 +24,6 @@ export function firstSignal(): Promise<NodeJS.Signals> {
  */
 function whenNpxEnds(ended: () => void): void {
   const { npm_lifecycle_event: event, npm_lifecycle_script: script = "" } = process.env;
-  if (event !== "npx" || !/^"?claimcheck"?$/.test(script)) return;
+  if (event !== "npx" || !/^["']?claimcheck["']?$/.test(script)) return;
   setInterval(() => process.ppid !== firstParent && ended(), 100).unref();
 }

@@ -1,6 +1,6 @@
-import cron from "node-cron";
 import { z } from "zod";
 import { ClaimcheckError } from "../base/errors.js";
+import { cron } from "../base/packaged-cron.js";
 import { printable } from "../base/text.js";
 import type { Policy } from "../uploads/policy.js";
 import { declaredPolicies, toPolicies, ttl } from "./policies.js";

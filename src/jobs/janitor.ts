@@ -1,5 +1,6 @@
-import cron, { type ScheduledTask } from "node-cron";
+import type { ScheduledTask } from "node-cron";
 import { toClaimcheckError } from "../base/errors.js";
+import { cron } from "../base/packaged-cron.js";
 import { formatDuration } from "../base/units.js";
 import type { JanitorRun } from "../uploads/catalog.js";
 import type { Clock, Context, Meter } from "../uploads/context.js";

@@ -1,9 +1,12 @@
 import { randomBytes } from "node:crypto";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "rolldown";
 import { expect, test } from "vitest";
 import { png } from "../support/forms.js";
 import { startService } from "../support/service.js";
+import { projectWith, snippetsIn } from "../support/snippets.js";
 import { expectWhole, partialIds, recordedOffset } from "../support/tus.js";
 import { throttle, useBrowser } from "./support/browser.js";
 import { picked } from "./support/samples.js";
@@ -80,4 +83,36 @@ test("fetch sends a File as the body, but a page on another site cannot do so wi
   expect(server.logs).toContainEqual(expect.objectContaining({ path: "/uploads/raw", code: "FORBIDDEN" }));
   const { uploads } = JSON.parse(await send(own, "cors"));
   expect(server.disk().files).toEqual([uploads[0].id]);
+});
+
+test.each([
+  [0, "tus-js-client", (file, ticket) => window.guide.send(file, ticket)],
+  [
+    1,
+    "Uppy",
+    (file, ticket) =>
+      new Promise((resolve) => {
+        const uppy = window.guide.createUppy(ticket, resolve);
+        uppy.addFile(file);
+        uppy.upload();
+      }),
+  ],
+  [2, "fetch", (file, ticket) => window.guide.send(file, ticket)],
+])("snippet %i of the guide sends a file with %s", async (index, _, send) => {
+  const page = await newPage();
+  const { server, token } = await openSiteWithTicket(page);
+  const input = join(projectWith("tus-js-client", "@uppy"), "snippet.js");
+  writeFileSync(
+    input,
+    snippetsIn("guide/large-files.md", "js")[index].replace("https://files.example.com", server.url),
+  );
+  const { output } = await build({
+    input,
+    platform: "browser",
+    write: false,
+    output: { format: "iife", name: "guide" },
+  });
+  await page.addScriptTag({ content: output[0].code });
+  const id = await page.evaluate(`(${send})(new File(["moving pictures"], "video.txt"), "${token}")`);
+  expect(await expectWhole(server, id, "moving pictures")).toMatchObject({ filename: "video.txt", owner: "u1" });
 });

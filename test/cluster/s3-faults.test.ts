@@ -98,6 +98,7 @@ describe("health", () => {
 describe("other servers", () => {
   test.each([
     [400, "NotImplemented"],
+    [400, "InvalidArgument"],
     [405, "MethodNotAllowed"],
     [501, "NotImplemented"],
   ])("where DeleteObjects gets %i %s, files go one by one", async (status, code) => {

@@ -3,10 +3,11 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import Database from "better-sqlite3";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { staleAfter } from "../../src/uploads/sweep.js";
 import { formOf } from "../support/api.js";
 import { age, tamper } from "../support/damage.js";
 import { errno, failDisk, interceptCommits } from "../support/faults.js";
-import { scratch, startService } from "../support/service.js";
+import { manualClock, pathOf, scratch, startService } from "../support/service.js";
 import { deleteUploads, listed } from "../support/workload.js";
 
 const form = () => formOf(["note", "x".repeat(100_000)], ["a", "first", "a.txt"], ["b", "second", "b.txt"]);
@@ -24,6 +25,16 @@ function failNextCommit(code, { made = false } = {}) {
   });
 }
 
+/** Sets a fault up just before the next request's rows are added, so that its reservation is spared. */
+function beforeRows({ service: { catalog } }, setUp) {
+  const insert = catalog.insert.bind(catalog);
+  catalog.insert = (...args) => {
+    catalog.insert = insert;
+    setUp();
+    return insert(...args);
+  };
+}
+
 /** Takes the write lock as another process would, and returns the function that lets go. */
 function lock({ dataDir }) {
   const other = new Database(join(dataDir, "catalog.sqlite"));
@@ -35,7 +46,7 @@ function lock({ dataDir }) {
 test("a catalog that cannot grow refuses the whole request and leaves nothing", async () => {
   const server = await startService();
   const { sqlite } = server.service.catalog.connection;
-  sqlite.pragma(`max_page_count = ${sqlite.pragma("page_count", { simple: true }) + 30}`);
+  sqlite.pragma(`max_page_count = ${sqlite.pragma("page_count", { simple: true }) + 10}`);
   expect(await server.post(form())).toMatchObject(full);
   expect(await listed(server, {})).toEqual([]);
   expect(server.disk()).toEqual({ files: [], incoming: [] });
@@ -44,24 +55,44 @@ test("a catalog that cannot grow refuses the whole request and leaves nothing", 
 
 test("a commit that found the disk full is known to have failed, so its bytes go", async () => {
   const server = await startService();
-  failNextCommit("SQLITE_FULL");
+  beforeRows(server, () => failNextCommit("SQLITE_FULL"));
   expect(await server.post(form())).toMatchObject(full);
   expect(server.disk()).toEqual({ files: [], incoming: [] });
   expect((await server.post(form())).status).toBe(201);
 });
 
-test.each([true, false])("a commit in doubt keeps its bytes (it was made: %s)", async (made) => {
+test.each([
+  ["SQLITE_FULL", full],
+  ["SQLITE_IOERR_FSYNC", unavailable],
+])("a request whose reservation keeps meeting %s publishes nothing", async (code, refusal) => {
   const server = await startService();
-  failNextCommit("SQLITE_IOERR_FSYNC", { made });
+  interceptCommits((statement, proceed) => {
+    if (statement === "commit") throw errno(code);
+    return proceed();
+  });
+  const renames = failDisk("rename incoming", "EIO");
+  expect(await server.post(form())).toMatchObject(refusal);
+  expect([renames.seen, server.disk()]).toEqual([0, { files: [], incoming: [] }]);
+});
+
+test.each([true, false])("a commit in doubt keeps its bytes until a sweep (it was made: %s)", async (made) => {
+  const clock = manualClock();
+  const server = await startService({ clock });
+  beforeRows(server, () => failNextCommit("SQLITE_IOERR_FSYNC", { made }));
   expect(await server.post(form())).toMatchObject(unavailable);
   expect(server.disk().files).toHaveLength(2);
   expect(await listed(server, {})).toHaveLength(made ? 2 : 0);
+
+  clock.advance(staleAfter);
+  for (const id of server.disk().files) age(pathOf(server.dataDir, id), staleAfter);
+  await server.service.janitor.runOnce();
+  expect(server.disk().files).toHaveLength(made ? 2 : 0);
   expect((await server.post(form())).status).toBe(201);
 });
 
 test("a failed sync of the log keeps the bytes, and no later commit rests on that log", async () => {
   const server = await startService();
-  failDisk("sync log", "EIO", { times: 1 });
+  beforeRows(server, () => failDisk("sync log", "EIO", { times: 1 }));
   expect(await server.post(form())).toMatchObject(unavailable);
   expect(server.disk().files).toHaveLength(2);
   await server.upload();
@@ -76,9 +107,11 @@ test("a failed sync of the log keeps the bytes, and no later commit rests on tha
 
 test("if the rollback fails too, the bytes are still kept, and the uncommitted rows never show", async () => {
   const server = await startService();
-  interceptCommits(() => {
-    throw errno("SQLITE_IOERR_WRITE");
-  });
+  beforeRows(server, () =>
+    interceptCommits(() => {
+      throw errno("SQLITE_IOERR_WRITE");
+    }),
+  );
   expect(await server.post(form())).toMatchObject(unavailable);
   expect(server.disk().files).toHaveLength(2);
   expect(await server.json(`/uploads/${server.disk().files[0]}`)).toMatchObject(unavailable);
@@ -144,7 +177,7 @@ test("writes wait for a busy database, and reads go on meanwhile", async () => {
   const { id } = await server.upload();
   const unlock = lock(server);
   const writes = Promise.all([server.upload(), server.claim({ ids: [id], record: "r" })]);
-  await expect.poll(() => server.disk().files).toHaveLength(2);
+  await expect.poll(() => server.disk().incoming).toHaveLength(1);
   await sleep(100);
   expect((await server.json(`/uploads/${id}`)).body.status).toBe("PENDING");
   unlock();

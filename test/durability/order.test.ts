@@ -45,36 +45,45 @@ function trace() {
 const firstUpload = ["write incoming", "sync incoming", "sync files", "rename incoming", "sync folder"];
 const newRows = ["unsynced commit", "sync log"];
 
-test("an upload syncs its bytes, then its name, then its row, and only then replies", async () => {
+/** Takes out the reservation that names the files, which may overlap their writing but must precede any rename. */
+function afterReservation(steps) {
+  const [commit, sync] = newRows.map((step) => steps.indexOf(step));
+  expect([commit < sync, sync < steps.indexOf("rename incoming")]).toEqual([true, true]);
+  return steps.filter((_, index) => index !== commit && index !== sync);
+}
+
+test("an upload syncs its bytes and its reservation, then its name, then its row, and only then replies", async () => {
   const server = await startService();
   const steps = trace();
   await server.upload();
-  expect(steps).toEqual([...firstUpload, ...newRows, "reply 201"]);
+  expect(afterReservation(steps)).toEqual([...firstUpload, ...newRows, "reply 201"]);
 });
 
-test("an upload under a quota commits its row with a sync, though not its reservations", async () => {
+test("an upload under a quota has its share before it writes a byte", async () => {
   const server = await startService();
   const owner = server.as(await server.ticket({ owner: "ann" }));
   const steps = trace();
   await owner.upload();
-  expect(steps).toEqual(["unsynced commit", ...firstUpload, ...newRows, "reply 201"]);
+  expect(steps[0]).toBe("unsynced commit");
+  expect(afterReservation(steps)).toEqual([...firstUpload, ...newRows, "reply 201"]);
 });
 
 test("every file of a request is durable before the one commit that adds them all", async () => {
   const server = await startService();
   const steps = trace();
   await server.post(formOf(["a", "one", "a.txt"], ["b", "", "b.txt"], ["c", "three", "c.txt"]));
-  const beforeRenames = steps.slice(0, steps.indexOf("rename incoming"));
-  expect(beforeRenames.filter((step) => step === "sync incoming")).toHaveLength(3);
+  const firstRename = steps.indexOf("rename incoming");
+  expect(steps.slice(0, firstRename).filter((step) => step === "sync incoming")).toHaveLength(3);
   expect(steps.slice(-4)).toEqual(["sync folder", ...newRows, "reply 201"]);
-  expect(steps.filter((step) => step.endsWith("commit"))).toHaveLength(1);
+  expect(steps.slice(firstRename).filter((step) => /commit|log/.test(step))).toEqual(newRows);
 });
 
 test("a large file is synced after its last write", async () => {
   const server = await startService();
   const steps = trace();
   await server.upload(Buffer.alloc(5_000_000));
-  expect(steps.slice(steps.lastIndexOf("write incoming"))).toEqual([...firstUpload, ...newRows, "reply 201"]);
+  const rest = afterReservation(steps);
+  expect(rest.slice(rest.lastIndexOf("write incoming"))).toEqual([...firstUpload, ...newRows, "reply 201"]);
 });
 
 test("a claim is one synced commit, and touches no file", async () => {

@@ -1,23 +1,14 @@
-import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
 import { api, formOf } from "../support/api.js";
 import { printedUrl, startNode } from "../support/cli.js";
 import { png } from "../support/forms.js";
-import { scratch } from "../support/service.js";
-
-const root = fileURLToPath(new URL("../..", import.meta.url));
+import { projectWith, snippetsIn } from "../support/snippets.js";
 
 test("the server in the guide runs as it is printed", async () => {
-  const cwd = scratch();
-  mkdirSync(join(cwd, "node_modules"));
-  symlinkSync(root, join(cwd, "node_modules", "claimcheck"), "junction");
-  for (const name of ["dataloader", "graphql", "graphql-yoga"]) {
-    symlinkSync(join(root, "node_modules", name), join(cwd, "node_modules", name), "junction");
-  }
-  const guide = readFileSync(join(root, "docs/guide/your-schema.md"), "utf8");
-  writeFileSync(join(cwd, "main.mjs"), /```js(.*?)```/s.exec(guide)[1]);
+  const cwd = projectWith("dataloader", "graphql", "graphql-yoga");
+  writeFileSync(join(cwd, "main.mjs"), snippetsIn("guide/your-schema.md", "js")[0]);
 
   const server = api(await printedUrl(startNode(["main.mjs"], { cwd, env: { PORT: "0" } })));
   const { body } = await server.json("/files/uploads", { method: "POST", body: formOf(["file", png(), "me.png"]) });

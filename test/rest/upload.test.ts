@@ -143,6 +143,7 @@ describe("/uploads/:id", () => {
     clock.advance(9999);
     expect((await server.json(`/uploads/${receipt.id}`)).body).toEqual({
       ...receipt,
+      image: null,
       fields: [{ name: "note", value: "hi" }],
       owner: "user-1",
       policy: "default",

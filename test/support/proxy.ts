@@ -35,8 +35,9 @@ export const unavailable = faults.answer(503, JSON.stringify({ error: "The catal
 
 /** Stands before a real server. The first requests meet `planned`, one fault each, and the rest pass through. */
 export async function startProxy(target, ...planned) {
-  const proxy = { url: "", requests: 0 };
+  const proxy = { url: "", requests: 0, paths: [] };
   proxy.url = await serve((incoming, outgoing) => {
+    proxy.paths.push(incoming.url);
     const fault = planned[proxy.requests++];
     if (fault) return fault(incoming, outgoing, target);
     forward(target, incoming, (answer) => answer.pipe(outgoing.writeHead(answer.statusCode, answer.headers)));

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { expect, test } from "vitest";
 import { apiKey, scratch, startService } from "../support/service.js";
+import { snippetsIn } from "../support/snippets.js";
 import { expectWhole } from "../support/tus.js";
 
 const run = async (command, ...args) =>
@@ -58,4 +59,12 @@ test.each([
   const { server, path, query } = await start();
   const answer = await run("curl", "-sS", flag, sign + path, `${server.url}/uploads/raw${query}&filename=video.bin`);
   expect(await expectWhole(server, JSON.parse(answer).uploads[0].id, bytes)).toMatchObject({ filename: "video.bin" });
+});
+
+test("the guide's curl runs as it is printed", async () => {
+  const [server, folder] = [await startService(), scratch()];
+  writeFileSync(join(folder, "video.mp4"), bytes);
+  const [command] = snippetsIn("guide/large-files.md", "sh");
+  const answer = await run("sh", "-c", `cd ${folder} && ${command.replace("http://127.0.0.1:4000", server.url)}`);
+  expect(await expectWhole(server, JSON.parse(answer).uploads[0].id, bytes)).toMatchObject({ filename: "video.mp4" });
 });

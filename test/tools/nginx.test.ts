@@ -6,29 +6,28 @@ import { createServer } from "node:net";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { api, formOf } from "../support/api.js";
+import { png } from "../support/forms.js";
 import { fileHead, formEnd, openRequest } from "../support/raw.js";
 import { apiKey, scratch, startService } from "../support/service.js";
+import { snippetsIn } from "../support/snippets.js";
 import { expectWhole, sendWithClient } from "../support/tus.js";
+import { deleteUploads } from "../support/workload.js";
 
-/** Claimcheck behind a real nginx that runs examples/nginx.conf. */
-async function behindNginx(settings, edit = (location) => location) {
+/** Claimcheck behind a real nginx. `httpBlock` is given the addresses of both. */
+async function withNginx(settings, prefix, httpBlock) {
   const probe = createServer().listen(0, "127.0.0.1");
   await once(probe, "listening");
-  const { port } = probe.address();
-  const url = `http://127.0.0.1:${port}`;
-  const server = await startService({ publicUrl: `${url}/files`, ...settings });
+  const address = `127.0.0.1:${probe.address().port}`;
+  const url = `http://${address}`;
+  const server = await startService({ publicUrl: url + prefix, ...settings });
   await new Promise((resolve) => probe.close(resolve));
 
   const folder = scratch();
-  const location = readFileSync(new URL("../../examples/nginx.conf", import.meta.url), "utf8").replace(
-    "http://127.0.0.1:4000",
-    server.url,
-  );
   const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
     .map((name) => `${name}_temp_path ${name};`)
     .join(" ");
   const config = `daemon off; master_process off; pid pid; events {}
-    http { access_log off; ${temporary} server { listen 127.0.0.1:${port}; ${edit(location)} } }`;
+    http { access_log off; ${temporary} ${httpBlock(address).replace("http://127.0.0.1:4000", server.url)} }`;
   writeFileSync(join(folder, "nginx.conf"), config);
   const nginx = spawn("nginx", ["-e", "stderr", "-p", folder, "-c", "nginx.conf"], {
     env: { PATH: `${process.env.PATH}:/usr/sbin` },
@@ -37,6 +36,11 @@ async function behindNginx(settings, edit = (location) => location) {
   onTestFinished(() => nginx.kill("SIGKILL"));
   await expect.poll(async () => (await fetch(`${url}/files/health/live`)).status).toBeGreaterThan(0);
   return { server, proxy: api(url) };
+}
+
+function behindNginx(settings, edit = (location) => location) {
+  const location = readFileSync(new URL("../../examples/nginx.conf", import.meta.url), "utf8");
+  return withNginx(settings, "/files", (address) => `server { listen ${address}; ${edit(location)} }`);
 }
 
 test.each([true, false])("an upload reaches storage while it is still being sent (chunked: %s)", async (chunked) => {
@@ -88,3 +92,22 @@ test.each(["on", "off"])(
     expect(await expectWhole(server, id, bytes)).toMatchObject({ owner: "o" });
   },
 );
+
+test("the guide's cache serves a permanent link without us, and keeps nothing else", async () => {
+  const [[config], [query]] = ["nginx", "graphql"].map((language) => snippetsIn("guide/showing-files.md", language));
+  const variants = { card: { width: 64 } };
+  const { server } = await withNginx({ apiKey, variants }, "", (address) => config.replace("8080", address));
+  const { id } = await server.upload(png(), { filename: "me.png" });
+  const { thumbnail, card, original } = (await server.graphql(query, { id })).data.upload;
+  const statusOf = (link) => fetch(link).then((response) => response.arrayBuffer().then(() => response.status));
+  const asked = () => server.logs.filter(({ path }) => path?.includes("/content")).length;
+
+  expect(await statusOf(thumbnail)).toBe(404);
+  await server.claim({ ids: [id], record: "r" });
+  for (const link of [thumbnail, thumbnail, card, card, original, original]) expect(await statusOf(link)).toBe(200);
+  expect(asked()).toBe(6);
+  expect(await statusOf(thumbnail.replace(/&variant=.*(?=&signature)/, ""))).toBe(401);
+
+  await deleteUploads(server, [id]);
+  expect(await Promise.all([thumbnail, card, original].map(statusOf))).toEqual([200, 404, 404]);
+});

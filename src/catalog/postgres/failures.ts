@@ -32,9 +32,10 @@ const problems: Record<string, string> = {
 
 /** PostgreSQL's code for a failure, wherever a driver has put it: Drizzle wraps the error, and Prisma words its own. */
 export function sqlState(error: unknown): string | undefined {
-  if (!(error instanceof Error)) return undefined;
+  if (!error) return undefined;
+  const { cause, message } = error as Error;
   const own = /^\d[\dA-Z]{4}$/.exec(systemCode(error) ?? "")?.[0];
-  return own ?? sqlState(error.cause) ?? /^Raw query failed\. Code: `(\w{5})`/m.exec(error.message)?.[1];
+  return own ?? sqlState(cause) ?? /^Raw query failed\. Code: `(\w{5})`/m.exec(message)?.[1];
 }
 
 /** Only the driver's words and code are kept as the cause: its errors can also hold the URL, or a query's values. */

@@ -24,7 +24,8 @@ export class Deleter {
         await (batched ? this.together(some, failures) : this.singly(some, failures));
         done += some.length;
       } catch (error) {
-        if (!batched || !isUnsupported(error)) throwStorageError(error);
+        // Google's server has also taken the request for a bad attempt to create a bucket.
+        if (!batched || !(isUnsupported(error) || failureName(error) === "InvalidArgument")) throwStorageError(error);
         this.takesBatches = false;
       }
     }
