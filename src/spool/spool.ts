@@ -6,7 +6,7 @@ import { HashThread } from "./hash-thread.js";
 /** Batches shrink as uploads multiply, so that those being gathered stay near this size together. */
 const batchBudget = 16 * 1024 * 1024;
 /** A smaller file is hashed and written in one piece. In a larger one, the batches double from here. */
-const firstBatch = 256 * 1024;
+const firstBatch = 512 * 1024;
 const batchesInFlight = 4;
 /** Each chunk costs memory of its own, however few bytes it holds. */
 const maxChunks = 1024;

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
-import { constants, renameSync, rmSync } from "node:fs";
+import fs, { constants, renameSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { formOf, sha256 } from "../support/api.js";
 import { errno, failDisk, interceptDisk } from "../support/faults.js";
 import { manualClock, pathOf, startService } from "../support/service.js";
@@ -29,7 +29,6 @@ const steps = [
   ["open incoming", 1],
   ["write incoming", 1],
   ["sync incoming", 1],
-  ["close incoming", 1],
   ["mkdir folder", 0],
   ["sync files", 0],
   ["rename incoming", 1],
@@ -50,6 +49,17 @@ describe.each(Object.keys(answers))("%s", (code) => {
   });
 });
 
+test("a file that fails to close is refused, and leaves nothing", async () => {
+  const server = await startService();
+  const { closeSync } = fs;
+  const failing = vi.spyOn(fs, "closeSync").mockImplementationOnce((fd) => {
+    closeSync(fd);
+    throw errno("EIO");
+  });
+  expect(await server.post(twoFiles()).finally(() => failing.mockRestore())).toMatchObject(answers.EIO);
+  await expectNothingStored(server);
+});
+
 const cutTo = (length, [fd, bytes, offset, wanted, position]) => [
   fd,
   bytes,
@@ -65,9 +75,8 @@ function withoutDirectWrites(failing, hook = (_, proceed) => proceed()) {
   interceptDisk(async (step, proceed, { args }) => {
     const isDirect = step === "open incoming" ? typeof args[1] === "number" : direct.has(args[0]);
     if (isDirect && step === failing && ++fault.hits) throw errno("EINVAL");
-    if (step.startsWith("close")) direct.delete(args[0]);
     const result = await hook(step, proceed);
-    if (isDirect && step === "open incoming") direct.add(result);
+    if (step.startsWith("open")) direct[isDirect ? "add" : "delete"](result);
     return result;
   });
   return fault;
@@ -103,7 +112,7 @@ test.each([
 test.each([0, 3, 5])("a large file whose batch %i cannot be written is refused, and leaves nothing", async (skip) => {
   const server = await startService();
   failDisk("write incoming", "ENOSPC", { skip, times: 1 });
-  expect(await server.post(formOf(["file", Buffer.alloc(5_000_000), "a.bin"]))).toMatchObject(answers.ENOSPC);
+  expect(await server.post(formOf(["file", Buffer.alloc(9_000_000), "a.bin"]))).toMatchObject(answers.ENOSPC);
   await expectNothingStored(server);
   await expectToCarryOn(server);
 });
@@ -111,7 +120,7 @@ test.each([0, 3, 5])("a large file whose batch %i cannot be written is refused, 
 test.each(["open incoming", "write incoming"])("where direct writes fail at %s, ordinary ones serve", async (step) => {
   const server = await startService();
   const fault = withoutDirectWrites(step);
-  const bytes = randomBytes(2_500_000);
+  const bytes = randomBytes(7_000_000);
   const { id } = await server.upload(bytes);
   expect(fault.hits).toBe("O_DIRECT" in constants ? 1 : 0);
   expect(sha256((await server.download(id)).bytes)).toBe(sha256(bytes));

@@ -60,7 +60,7 @@ test("if the hashing thread dies, its upload fails and leaves nothing, and the n
   const server = await startService();
   const hold = holdDisk("write incoming");
   const request = await openRequest(server.url);
-  await request.send(fileHead() + "x".repeat(300 * KiB));
+  await request.send(fileHead() + "x".repeat(600 * KiB));
   await hold.reached;
   await server.service.spools.hashThread().close();
   hold.open();

@@ -11,6 +11,15 @@ export function checkQuota(statements: Statements, reservation: Omit<Reservation
   return quotaKey === null ? 0 : grant(reservation, addTallies(...statements.inQuota.all({ id, quotaKey, now })));
 }
 
+/** Ends a reservation whose rows are about to be added. If it still holds all they need, everyone else has counted it. */
+export function redeem(statements: Statements, reservation: Reservation, now: number): void {
+  const { id, quotaKey, need } = reservation;
+  if (quotaKey !== null && !statements.holding.get({ id, quotaKey, now, count: need.count, bytes: need.bytes })) {
+    checkQuota(statements, reservation, now);
+  }
+  statements.release.run({ id });
+}
+
 /** Inserts the rows of one request, and their form. */
 export function addRows(statements: Statements, files: NewFile[], adding: Adding): Columns[] {
   const { rows, form } = newColumns(files, adding);

@@ -8,6 +8,9 @@ import { Log } from "./log.js";
 /** How long a caller waits for another process to let go of the database. */
 const busyTimeout = 10_000;
 
+/** A commit costs as much as ten of its writes. So after one with this many, the next waits a moment to gather more. */
+const crowd = { jobs: 6, pause: 2 };
+
 /**
  * When a write is synced. `first` is before any reader can see it, and blocks the event loop for that long. `after`
  * does not block: the writer still waits for the sync, but readers see the change a moment before it is durable.
@@ -32,6 +35,8 @@ export class Connection {
   private log: Log | undefined;
   private queue: Job[] = [];
   private flushing: Promise<void> | undefined;
+  private synchronous: "full" | "normal" | undefined;
+  private formatQuery: Database.Statement | undefined;
 
   constructor(private readonly path: string) {
     this.sqlite = new Database(path, { fileMustExist: true, timeout: 0 });
@@ -58,7 +63,10 @@ export class Connection {
     }
   }
 
-  /** Runs `work` under the write lock, and resolves once it is committed. If it throws, only it is rolled back. */
+  /**
+   * Runs `work` under the write lock, and resolves once it is committed. If it throws, only it is rolled back. It may
+   * be run a second time, so it must change nothing but the database.
+   */
   write<Result>(work: () => Result, sync: Sync = "first"): Promise<Result> {
     return new Promise((resolve, reject) => {
       this.queue.push({ work, resolve, reject, sync, deadline: performance.now() + busyTimeout });
@@ -83,6 +91,7 @@ export class Connection {
         const outcomes = this.transact(jobs, sync && !afterwards ? "full" : "normal");
         await afterwards?.sync();
         for (const settle of outcomes) settle();
+        if (jobs.length >= crowd.jobs) await sleep(crowd.pause);
       } catch (error) {
         if (error instanceof CommitInDoubt) this.log?.suspect();
         for (const job of jobs) {
@@ -98,14 +107,32 @@ export class Connection {
   private transact(jobs: Job[], synchronous: "full" | "normal"): (() => void)[] {
     this.assertOpen();
     this.log?.mend();
-    this.sqlite.exec(`pragma synchronous = ${synchronous}; begin immediate`);
+    if (this.synchronous !== synchronous) this.sqlite.exec(`pragma synchronous = ${synchronous}`);
+    this.synchronous = synchronous;
     try {
-      this.assertPinned();
-      const outcomes = jobs.map((job) => this.attempt(job));
+      this.begin();
+      const outcomes = this.together(jobs) ?? jobs.map((job) => this.attempt(job));
       this.commit();
       return outcomes;
     } finally {
       this.rollBack();
+    }
+  }
+
+  private begin(): void {
+    this.sqlite.exec("begin immediate");
+    this.assertPinned();
+  }
+
+  /** A savepoint copies every page that its job changes, so none is set unless a job fails and all must start again. */
+  private together(jobs: Job[]): (() => void)[] | undefined {
+    try {
+      return jobs.map((job) => job.resolve.bind(job, job.work()));
+    } catch {
+      this.rollBack();
+      this.assertOpen();
+      this.begin();
+      return undefined;
     }
   }
 
@@ -158,7 +185,8 @@ export class Connection {
   }
 
   private format(): unknown {
-    return this.sqlite.pragma("user_version", { simple: true });
+    this.formatQuery ??= this.sqlite.prepare("pragma user_version").pluck();
+    return this.formatQuery.get();
   }
 }
 

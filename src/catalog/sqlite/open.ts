@@ -10,8 +10,10 @@ import { store } from "./schema.js";
 import { SqliteCatalog } from "./sqlite-catalog.js";
 
 // fullfsync is for macOS, where a plain fsync stops at the drive's cache. The log grows for as long as a backup
-// reads, and without a size limit it would never shrink again.
-const pragmas = `pragma journal_mode = wal; pragma fullfsync = on; pragma journal_size_limit = ${64 * 1024 * 1024}`;
+// reads, and without a size limit it would never shrink again. A checkpoint blocks the event loop for two syncs, and
+// the rarer it is, the more commits have changed the same pages.
+const pragmas = `pragma journal_mode = wal; pragma fullfsync = on; pragma journal_size_limit = ${64 * 1024 * 1024};
+  pragma wal_autocheckpoint = 8000`;
 
 /** Opens the catalog at `path` and migrates it. Without `create`, resolves to undefined if the file holds none. */
 export async function openSqliteCatalog(

@@ -1,12 +1,10 @@
-import { and, desc, eq, gt, inArray, isNull, lte, min, not, type SQL, sql } from "drizzle-orm";
+import { and, eq, gt, isNull, lte, not, sql } from "drizzle-orm";
 import { type BetterSQLite3Database, drizzle } from "drizzle-orm/better-sqlite3";
-import type { SQLiteColumn } from "drizzle-orm/sqlite-core";
 import {
   type Catalog,
   type DeleteTarget,
   type InsertResult,
   type JanitorRun,
-  keptRuns,
   type ListQuery,
   type NewFile,
   type Positioned,
@@ -27,7 +25,6 @@ import { invalidInput } from "../../uploads/input.js";
 import { type FormField, isUploadId, type LiveRow, type Traits, type UploadRow } from "../../uploads/upload.js";
 import * as where from "../conditions.js";
 import {
-  addTallies,
   buriedColumns,
   mergePage,
   reservationColumns,
@@ -40,13 +37,14 @@ import {
   traitsColumn,
   unclaimedStates,
 } from "../rows.js";
-import { addRows, checkQuota } from "./adding.js";
+import { addRows, checkQuota, redeem } from "./adding.js";
 import { SqliteArrivals } from "./arrivals.js";
 import type { Connection } from "./connection.js";
 import { CommitInDoubt } from "./failures.js";
 import { Listings } from "./listings.js";
-import { holds, janitorRuns, reservations, store, totals, uploads } from "./schema.js";
+import { reservations, store, totals, uploads } from "./schema.js";
 import { prepareStatements, type Statements } from "./statements.js";
+import * as sweeping from "./sweeping.js";
 
 /** SQLite has one write lock, so whatever runs inside `connection.write` has every row to itself. */
 export class SqliteCatalog implements Catalog {
@@ -60,18 +58,15 @@ export class SqliteCatalog implements Catalog {
     private readonly clock: Clock,
   ) {
     this.db = drizzle(connection.sqlite);
-    this.statements = prepareStatements(this.db);
+    this.statements = prepareStatements(connection.sqlite);
     this.arrivals = new SqliteArrivals(connection, this.db, this.statements, clock);
-    this.listings = new Listings(this.db);
+    this.listings = new Listings(connection.sqlite, this.db);
   }
 
   async insert(files: NewFile[], ttl: number, reservation?: Reservation): Promise<InsertResult> {
     const work = (): LiveRow[] => {
       const now = this.clock();
-      if (reservation) {
-        checkQuota(this.statements, reservation, now);
-        this.statements.release.run({ id: reservation.id });
-      }
+      if (reservation) redeem(this.statements, reservation, now);
       const rows = addRows(this.statements, files, {
         state: "pending",
         quotaKey: reservation?.quotaKey ?? null,
@@ -128,7 +123,7 @@ export class SqliteCatalog implements Catalog {
       const rows = this.rows(ids, now);
       assertClaimable(claim, rows);
       const others = and(where.inSlot(uploads, record, slot), not(where.hasId(uploads, ids)));
-      const replacedIds = mode === "REPLACE" ? this.mark(others, null) : [];
+      const replacedIds = mode === "REPLACE" ? sweeping.mark(this.db, others, null) : [];
       const placed = rows.filter(({ status }) => status === "PENDING" || mode === "REPLACE");
       const { last } = this.db
         .update(store)
@@ -144,7 +139,7 @@ export class SqliteCatalog implements Catalog {
 
   async markDeleted(target: DeleteTarget, transaction?: Transaction): Promise<string[]> {
     refuse(transaction);
-    return this.connection.write(() => this.mark(where.isDeletable(uploads, target, this.clock()), null));
+    return this.connection.write(() => sweeping.mark(this.db, where.isDeletable(uploads, target, this.clock()), null));
   }
 
   reserve(reservation: Reservation): Promise<number> {
@@ -176,76 +171,32 @@ export class SqliteCatalog implements Catalog {
   }
 
   markExpired(limit: number, createdBy?: number): Promise<number> {
-    return this.connection.write(() => {
-      const now = this.clock();
-      const markSome = (condition: SQL | undefined, order: SQLiteColumn): number => {
-        const batch = this.db.select({ seq: uploads.seq }).from(uploads).where(condition).orderBy(order).limit(limit);
-        return this.mark(inArray(uploads.seq, batch), now).length;
-      };
-      const expired =
-        markSome(where.isExpired(uploads, "pending", now), uploads.expiresAt) ||
-        markSome(where.isExpired(uploads, "arriving", now), uploads.expiresAt);
-      if (expired > 0 || createdBy === undefined) return expired;
-      return markSome(where.isPendingSince(uploads, createdBy), uploads.seq);
-    });
+    return this.connection.write(() => sweeping.markDue(this.db, limit, createdBy, this.clock()));
   }
 
   /** Two processes may take the same rows here. Removing bytes twice is harmless, and only one deletes the row. */
   async purge(target: PurgeTarget, removeBytes: RemoveBytes): Promise<Purged[]> {
-    const { id, seq, size, contentType, sha256 } = uploads;
-    const taken = await this.snapshot((now) => {
-      if (this.db.select().from(holds).where(gt(holds.expiresAt, now)).get()) return [];
-      return this.db
-        .select({ id, position: seq, size, contentType, sha256 })
-        .from(uploads)
-        .where(where.isPurgeable(uploads, target))
-        .orderBy(uploads.seq)
-        .limit("ids" in target ? target.ids.length : target.limit)
-        .all();
-    });
+    const taken = await this.snapshot((now) => sweeping.markedRows(this.db, target, now));
     if (taken.length === 0) return [];
     const ids = await removeBytes(taken);
-    const deleted = await this.connection.write(() =>
-      this.db.delete(uploads).where(where.isPurgeable(uploads, { ids })).returning({ id: uploads.id }).all(),
-    );
-    const removed = new Set(deleted.map(({ id }) => id));
+    const removed = new Set(await this.connection.write(() => sweeping.deleteMarked(this.db, ids)));
     return taken.map(({ id, position, size }) => ({ position, size, removed: removed.has(id) }));
   }
 
   sweepable(createdBy?: number): Promise<Tally> {
-    return this.snapshot((now) => {
-      const due = this.db
-        .select(where.tallyOf(uploads.size))
-        .from(uploads)
-        .where(where.isDue(uploads, now, createdBy));
-      return addTallies(due.get(), this.db.select().from(totals).where(eq(totals.state, "deleting")).get());
-    });
+    return this.snapshot((now) => sweeping.sweepable(this.db, createdBy, now));
   }
 
-  async recordRun(run: JanitorRun): Promise<void> {
-    await this.connection.write(() => {
-      const { seq } = this.db.insert(janitorRuns).values(run).returning({ seq: janitorRuns.seq }).get();
-      this.db
-        .delete(janitorRuns)
-        .where(lte(janitorRuns.seq, seq - keptRuns))
-        .run();
-      this.db.delete(holds).where(lte(holds.expiresAt, this.clock())).run();
-    });
+  recordRun(run: JanitorRun): Promise<void> {
+    return this.connection.write(() => sweeping.addRun(this.db, run, this.clock()));
   }
 
-  async recentRuns(limit: number): Promise<JanitorRun[]> {
-    const runs = this.db.select().from(janitorRuns).orderBy(desc(janitorRuns.seq)).limit(limit);
-    return (await this.connection.read(() => runs.all())).map(({ seq: _, ...run }) => run);
+  recentRuns(limit: number): Promise<JanitorRun[]> {
+    return this.connection.read(() => sweeping.recentRuns(this.db, limit));
   }
 
   expiryLag(): Promise<number> {
-    return this.snapshot((now) => {
-      const oldest = this.db
-        .select({ at: min(uploads.expiresAt) })
-        .from(uploads)
-        .where(where.isExpired(uploads, "pending", now));
-      return now - (oldest.get()?.at ?? now);
-    });
+    return this.snapshot((now) => sweeping.expiryLag(this.db, now));
   }
 
   async now(): Promise<number> {
@@ -255,11 +206,7 @@ export class SqliteCatalog implements Catalog {
   totals(): Promise<Totals> {
     return this.snapshot((now) => {
       const expired = unclaimedStates.map((state) =>
-        this.db
-          .select(where.tallyOf(uploads.size))
-          .from(uploads)
-          .where(where.isExpired(uploads, state, now))
-          .get(),
+        sweeping.tallyWhere(this.db, where.isExpired(uploads, state, now)),
       );
       return toTotals(this.db.select().from(totals).all(), expired);
     });
@@ -319,14 +266,6 @@ export class SqliteCatalog implements Catalog {
       found.filter(({ state }) => state !== "buried").map((columns) => [columns.id, toRow(columns, now)]),
     );
     return ids.flatMap((id) => rows.get(id) ?? []);
-  }
-
-  private mark(condition: SQL | undefined, expiresAt: number | null): string[] {
-    const marking = this.db.update(uploads).set({ state: "deleting", expiresAt }).where(condition);
-    return marking
-      .returning({ id: uploads.id })
-      .all()
-      .map(({ id }) => id);
   }
 }
 

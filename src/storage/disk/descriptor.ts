@@ -1,4 +1,4 @@
-import fs from "node:fs";
+import fs, { type Stats } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { systemCode } from "../../base/errors.js";
 
@@ -33,6 +33,10 @@ export class Descriptor {
     return new Descriptor(await call<number>((done) => fs.open(path, flags, done)));
   }
 
+  stat(): Promise<Stats> {
+    return call((done) => fs.fstat(this.fd, done));
+  }
+
   /** Fills the rest of `buffer` from the same place in the file, and resolves to how many bytes came. */
   read(buffer: Buffer, position: number): Promise<number> {
     return call((done) => fs.read(this.fd, buffer, position, buffer.length - position, position, done));
@@ -57,5 +61,12 @@ export class Descriptor {
     const { fd } = this;
     this.fd = -1;
     if (fd !== -1) await call((done) => fs.close(fd, done));
+  }
+
+  /** With nothing left to write, closing cannot wait for the disk, and costs less than waking a thread for it. */
+  closeClean(): void {
+    const { fd } = this;
+    this.fd = -1;
+    if (fd !== -1) fs.closeSync(fd);
   }
 }

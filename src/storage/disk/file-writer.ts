@@ -4,6 +4,8 @@ import { isWholePages, pageSize } from "../../spool/blocks.js";
 import { Descriptor } from "./descriptor.js";
 
 const backgroundSyncEvery = 16 * 1024 * 1024;
+/** Each direct write waits for the disk, so the start of a file is quicker through the page cache. */
+const directFrom = 2 * 1024 * 1024;
 
 /** Writes a file, one chunk at a time, and syncs it. */
 export class FileWriter {
@@ -30,8 +32,8 @@ export class FileWriter {
   async write(chunk: Buffer): Promise<void> {
     const file = await this.opened;
     if (this.failure) throw this.failure;
-    const isAligned = this.mayGoDirect && this.size % pageSize === 0 && isWholePages(chunk);
-    for (let done = isAligned ? await this.writeDirect(chunk) : 0; done < chunk.length; ) {
+    const goesDirect = this.mayGoDirect && this.size >= directFrom && this.size % pageSize === 0 && isWholePages(chunk);
+    for (let done = goesDirect ? await this.writeDirect(chunk) : 0; done < chunk.length; ) {
       const bytesWritten = await file.write(chunk.subarray(done), this.size + done);
       if (bytesWritten === 0) throw Object.assign(new Error("The disk took no bytes."), { code: "EIO" });
       done += bytesWritten;
@@ -52,7 +54,8 @@ export class FileWriter {
 
   async finish(): Promise<void> {
     await this.sync();
-    await Promise.all([(await this.opened).close(), this.direct?.close()]);
+    this.direct?.closeClean();
+    (await this.opened).closeClean();
   }
 
   /** Closes the file, whatever state it is in. */

@@ -22,7 +22,7 @@ export async function syncFolder(path: string): Promise<void> {
     const problem = `The file system of ${printable(path)} cannot sync a folder (${systemCode(error)})`;
     process.emitWarning(`${problem}, so a power cut may lose the latest uploads.`, "ClaimcheckWarning");
   } finally {
-    await folder.close();
+    folder.closeClean();
   }
 }
 

@@ -20,7 +20,6 @@ export async function readSmallFile(path: string, size: number): Promise<Buffer>
       if (bytesRead === 0 || filled >= size) return buffer.subarray(0, filled);
     }
   } finally {
-    // Nothing was written, so nobody needs to wait for the outcome.
-    file.close().catch(() => {});
+    file.closeClean();
   }
 }

@@ -1,22 +1,18 @@
 import { randomUUID } from "node:crypto";
-import { close, fstat, open, read, type Stats } from "node:fs";
+import type { Stats } from "node:fs";
 import fs from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { Readable } from "node:stream";
-import { promisify } from "node:util";
 import { systemCode } from "../../base/errors.js";
 import type { ByteRange } from "../../uploads/storage.js";
 import { isUploadId } from "../../uploads/upload.js";
 import type { KeptVariant, VariantStorage } from "../../uploads/variant-storage.js";
-import { rename } from "./descriptor.js";
+import { Descriptor, rename } from "./descriptor.js";
 import { ignoreMissing, storageError, throwStorageError } from "./failures.js";
 import { FileWriter } from "./file-writer.js";
 import { createFolder, syncFolder } from "./folders.js";
 import type { Layout } from "./layout.js";
 import { streamFile } from "./reading.js";
-
-// Every download of a variant makes these calls, and through fs/promises they cost more.
-const file = { open: promisify(open), stat: promisify(fstat), read: promisify(read) };
 
 /** A folder for each upload, with a file for each recipe. */
 export class DiskVariants implements VariantStorage {
@@ -27,17 +23,17 @@ export class DiskVariants implements VariantStorage {
   }
 
   async find(id: string, fingerprint: string, readUpTo: number): Promise<KeptVariant | undefined> {
-    const fd = await file.open(`${this.folder(id)}/${fingerprint}`, "r").catch(ignoreMissing);
-    if (fd === undefined) return undefined;
+    const file = await Descriptor.open(`${this.folder(id)}/${fingerprint}`, "r").catch(ignoreMissing);
+    if (!file) return undefined;
     try {
-      const kept = describe(await file.stat(fd));
+      const kept = describe(await file.stat());
       if (kept.size > readUpTo) return kept;
-      const { buffer, bytesRead } = await file.read(fd, Buffer.allocUnsafe(kept.size), 0, kept.size, 0);
-      return bytesRead === kept.size ? { ...kept, bytes: buffer } : kept;
+      const bytes = Buffer.allocUnsafe(kept.size);
+      return (await file.read(bytes, 0)) === kept.size ? { ...kept, bytes } : kept;
     } catch (error) {
       throw storageError(error);
     } finally {
-      close(fd, () => {});
+      file.closeClean();
     }
   }
 
