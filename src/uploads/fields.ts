@@ -4,7 +4,7 @@ import type { Store } from "./context.js";
 import { type FormField, type StoredUpload, toUpload, type Upload } from "./upload.js";
 
 /** The most bytes of text fields, as JSON, that one answer holds. */
-export const maxFieldsPerAnswer = 16 * 1024 * 1024;
+const maxFieldsPerAnswer = 16 * 1024 * 1024;
 
 type Source = Pick<Store, "catalog">;
 
