@@ -9,3 +9,8 @@ export function printable(text: string): string {
 export function quote(text: string): string {
   return printable(JSON.stringify(text.length > 100 ? `${text.slice(0, 100)}…` : text));
 }
+
+/** A media type in lower case, without its parameters. */
+export function essence(contentType: string | null | undefined): string {
+  return contentType?.split(";", 1)[0]?.trim().toLowerCase() ?? "";
+}

@@ -1,10 +1,11 @@
 import { supportedMimeTypes } from "file-type";
+import { essence } from "../base/text.js";
 import { extensionsOfType } from "./extensions.js";
 import { baseTypeOfExtension, typeOfAlias, typeOfExtension, UNKNOWN } from "./known-types.js";
 
 /** The one spelling of a media type: lowercase, without parameters, and never an alias. */
 export function canonical(type: string): string {
-  const bare = (type.split(";", 1)[0] ?? "").trim().toLowerCase();
+  const bare = essence(type);
   return typeOfAlias.get(bare) ?? bare;
 }
 

@@ -14,8 +14,3 @@ export function chooseMediaType(accept: string | null): string | undefined {
   }
   return undefined;
 }
-
-/** A Content-Type without its parameters. */
-export function essence(contentType: string | null | undefined): string | undefined {
-  return contentType?.split(";", 1)[0]?.trim().toLowerCase();
-}

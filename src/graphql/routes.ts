@@ -1,11 +1,11 @@
 import { ClaimcheckError } from "../base/errors.js";
+import { essence } from "../base/text.js";
 import { decodeDocument } from "../base/unicode.js";
 import type { Exchange, Reply, Route } from "../http/route.js";
 import { errorBody } from "./errors.js";
 import { createExecute, type Execute } from "./execute.js";
 import { parseJson } from "./json.js";
 import { limits } from "./limits.js";
-import { essence } from "./media-type.js";
 import { stageOperations } from "./multipart.js";
 import { checkOperations, type RawOperation } from "./operation.js";
 import { createSchema } from "./schema.js";

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
+import { essence } from "../base/text.js";
 import { errorBody } from "../graphql/errors.js";
-import { chooseMediaType, essence, responseType } from "../graphql/media-type.js";
+import { chooseMediaType, responseType } from "../graphql/media-type.js";
 import { type StagedOperations, stageOperations } from "../graphql/multipart.js";
 import type { Answer, Call } from "../http/call.js";
 import { dispatch } from "../http/dispatch.js";

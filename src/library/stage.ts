@@ -1,7 +1,7 @@
 import type { Readable } from "node:stream";
 import { types } from "node:util";
 import { termsFor } from "../access/rules.js";
-import { essence } from "../graphql/media-type.js";
+import { essence } from "../base/text.js";
 import type { Service } from "../service/service.js";
 import { checkKey, invalidInput } from "../uploads/input.js";
 import { maxTextBytes } from "../uploads/policy.js";

@@ -39,7 +39,7 @@ export interface Uploads {
   listMany(records: readonly string[], options?: Pick<ListOptions, "slot" | "first">): Promise<Upload[][]>;
   /** Both ends of a range are included. */
   open(id: string, range?: { start: number; end?: number }): Promise<Readable>;
-  /** A signed link under `publicUrl` or `basePath`. It does not look the upload up, so only an Upload puts its file name in the link. */
+  /** A signed link under `publicUrl` or `basePath`. Nothing is looked up, so a link made from an ID has no file name. */
   url(upload: string | Pick<Upload, "id" | "filename">, options?: LinkOptions): string;
   /** Deletes uploads by ID, or all that a record or one of its slots holds. */
   delete(

@@ -75,7 +75,7 @@ function survey(source: TransferSource): { version: string; uploads: number; lar
   return { version: hash.digest("hex"), uploads, largest };
 }
 
-/** Adds the rows with their text fields, and removes what earlier runs left: unfinished files, and uploads that were deleted since. */
+/** Adds the rows and their text fields. Removes what earlier runs left: unfinished files, and uploads deleted since. */
 async function fill(
   target: TransferTarget,
   storage: Storage,

@@ -1,4 +1,5 @@
 import { ClaimcheckError } from "../base/errors.js";
+import { essence } from "../base/text.js";
 import type { Exchange, Reply, Route } from "../http/route.js";
 import { termsOf } from "../http/terms.js";
 import { assertWholeFile } from "../uploads/chunking.js";
@@ -19,7 +20,7 @@ async function handle(exchange: Exchange): Promise<Reply> {
   const terms = termsOf(exchange);
   assertWholeFile(request.headers, url.searchParams);
   const declaredType = request.headers.get("content-type") ?? undefined;
-  if (/^multipart\/form-data\b/i.test(declaredType ?? "")) {
+  if (essence(declaredType) === "multipart/form-data") {
     const message = "The body is a form, which this route would store as one file. Send forms to POST /uploads.";
     throw new ClaimcheckError("UNSUPPORTED_MEDIA_TYPE", message);
   }

@@ -1,5 +1,5 @@
 import { ClaimcheckError } from "../base/errors.js";
-import { quote } from "../base/text.js";
+import { essence, quote } from "../base/text.js";
 import type { Exchange } from "../http/route.js";
 import type { Chunk } from "../uploads/resumable/append.js";
 import type { Standing } from "../uploads/resumable/resumables.js";
@@ -32,7 +32,7 @@ export function lengthOfNew(exchange: Exchange): number | null {
 }
 
 export function hasChunkType({ request }: Exchange): boolean {
-  return request.headers.get("content-type")?.split(";")[0]?.trim().toLowerCase() === chunkType;
+  return essence(request.headers.get("content-type")) === chunkType;
 }
 
 export function chunkOf(exchange: Exchange): Chunk {

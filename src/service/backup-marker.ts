@@ -7,8 +7,7 @@ import { syncFolder } from "../storage/disk/folders.js";
 
 /**
  * An empty file that says a store is a backup and has never been served, so that it holds nothing of its own and may
- * be written over. It is also the lock that a running backup holds, and that
- * readers share.
+ * be written over. It is also the lock that a running backup holds, and that readers share.
  */
 export const markerName = "backup.marker";
 

@@ -13,7 +13,7 @@ export interface Catalog extends LifeCycle, Reading, Reservations, Sweeping, Hou
 interface LifeCycle {
   /**
    * Adds pending rows for the files of one request, all or none, that expire `ttl` from now. The files share their
-   * `fields`. A reservation is checked once more and then replaced by the rows. Throws only when it is unknown
+   * `fields`. The rows replace the reservation, and must still fit its quota. Throws only when it is unknown
    * whether the rows were committed.
    */
   insert(files: NewFile[], ttl: number, reservation?: Reservation): Promise<InsertResult>;
