@@ -38,11 +38,14 @@ test("built for production, it serves every route, and only our server lets an u
   expect(stdout + stderr).not.toMatch(/warning/i);
   expect(existsSync(join(cwd, "data"))).toBe(false);
 
-  const stock = await serve("npx --no next start", { cwd, env: shortLimit });
+  const stock = await serve("npx --no next start", { cwd });
   await expectEveryRoute(stock);
   expect((await stock.graphql("{ claim }")).errors).toMatchObject(notFound);
-  expect(await sendSlowly(stock)).toBe(408);
   await stock.stop();
+  // Apart from the rest, since on a busy machine any request could pass the shortened limit.
+  const impatient = await serve("npx --no next start", { cwd, env: shortLimit });
+  expect(await sendSlowly(impatient)).toBe(408);
+  await impatient.stop();
 
   const ours = await serve("node server.js", { cwd, env: { ...shortLimit, NODE_ENV: "production" } });
   await expectEveryRoute(ours);
