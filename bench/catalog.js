@@ -126,15 +126,15 @@ export async function upgrade() {
 /** The sweep is the one that the server runs when it starts. Health is polled all through it. */
 export async function sweep() {
   const table = [];
-  for (const [expired, claimed] of [
-    [10_000, 0],
-    [100_000, 0],
-    [100_000, 1_000_000],
+  const ours = ["Claimcheck", current, startClaimcheck];
+  for (const [expired, claimed, name, stores, start] of [
+    [10_000, 0, ...ours],
+    [100_000, 0, ...ours],
+    [100_000, 1_000_000, ...ours],
+    [100_000, 1_000_000, releaseName, await released(), startRelease],
   ]) {
-    const server = await startClaimcheck(
-      { CLAIMCHECK_JANITOR_SCHEDULE: "0 0 1 1 *" },
-      (await seed({ expired, claimed })).dataDir,
-    );
+    const { dataDir } = await seed({ expired, claimed }, stores);
+    const server = await start({ CLAIMCHECK_JANITOR_SCHEDULE: "0 0 1 1 *" }, dataDir);
     const times = [];
     await health(server.url);
     for (; !server.output().includes('"swept"'); await sleep(5))
@@ -143,6 +143,7 @@ export async function sweep() {
       .lastJanitorRun;
     const took = (Date.parse(run.finishedAt) - Date.parse(run.startedAt)) / 1000;
     table.push([
+      name,
       whole(run.removed),
       whole(claimed),
       took.toFixed(1),
@@ -151,5 +152,5 @@ export async function sweep() {
     ]);
     await server.stop();
   }
-  printTable("Sweeping", ["Removed", "Claimed beside them", "Seconds", "Uploads/s", "Health p99, ms"], table);
+  printTable("Sweeping", ["", "Removed", "Claimed beside them", "Seconds", "Uploads/s", "Health p99, ms"], table);
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import type { Stats } from "node:fs";
+import { access, type Stats } from "node:fs";
 import fs from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { Readable } from "node:stream";
@@ -62,7 +62,9 @@ export class DiskVariants implements VariantStorage {
   async remove(ids: string[]): Promise<Map<string, Error>> {
     const failures = new Map<string, Error>();
     const changed = new Map<string, string[]>();
-    for (const id of ids) {
+    // Most uploads have no variants. Looking for all their folders at once is far quicker than failing to remove each.
+    const missing = await Promise.all(ids.map((id) => isMissing(this.folder(id))));
+    for (const id of ids.filter((_, index) => !missing[index])) {
       const folder = this.folder(id);
       try {
         await fs.rm(folder, { recursive: true });
@@ -98,6 +100,10 @@ export class DiskVariants implements VariantStorage {
 /** A variant is never changed in place, so its time and size tell its bytes from any others. */
 function describe({ size, mtimeMs }: Stats): KeptVariant {
   return { size, etag: `"${Math.round(mtimeMs * 1000).toString(36)}-${size.toString(36)}"` };
+}
+
+function isMissing(path: string): Promise<boolean> {
+  return new Promise((resolve) => access(path, (error) => resolve(error?.code === "ENOENT")));
 }
 
 function namesIn(folder: string): Promise<string[]> {
