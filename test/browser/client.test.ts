@@ -2,9 +2,10 @@ import { rmSync } from "node:fs";
 import { expect, test } from "vitest";
 import { sha256 } from "../support/api.js";
 import { apiKey, startService } from "../support/service.js";
+import { snippetsIn } from "../support/snippets.js";
 import { throttle, useBrowser } from "./support/browser.js";
 import { largeFile, picked } from "./support/samples.js";
-import { openSite, openSiteWithTicket } from "./support/site.js";
+import { addSnippet, openSite, openSiteWithTicket } from "./support/site.js";
 
 const newPage = useBrowser();
 
@@ -88,4 +89,40 @@ test("sends cookies to another origin only when asked", async () => {
   await page.setInputFiles("#picker", picked("a.txt"));
   expect(await upload(page, { url })).toMatchObject({ code: "UNAUTHENTICATED", status: 401 });
   expect((await upload(page, { url, withCredentials: true })).uploads).toHaveLength(1);
+});
+
+test("the reference's first snippet uploads, and fills a progress bar", async () => {
+  const { page, server, url } = await start([picked("a.txt", "alpha")]);
+  await addSnippet(page, server, snippetsIn("reference/client.md", "js")[0]);
+  const ids = await page.evaluate((url) => {
+    document.body.append(document.createElement("progress"));
+    return window.guide.send(document.querySelector("#picker").files, url);
+  }, url);
+  expect(server.disk().files).toEqual([ids[0]]);
+  expect(await page.evaluate(() => document.querySelector("progress").value)).toBe(1);
+});
+
+test("the reference's snippets pause an upload, and resume it after a reload", async () => {
+  const files = largeFile(3);
+  const { page, server, url } = await start(files);
+  async function begin() {
+    await addSnippet(page, server, snippetsIn("reference/client.md", "js").slice(3).join("\n"));
+    return page.evaluate(async (url) => {
+      const [client, [file]] = [window.claimcheck.createClient({ url }), document.querySelector("#picker").files];
+      window.sending = window.guide.pausable(client, file, window.guide.store);
+      return window.sending.startOrResume().catch(({ name }) => name);
+    }, url);
+  }
+  const unthrottle = await throttle(page, 50_000);
+  const paused = begin();
+  await page.waitForFunction(() => localStorage.length === 1);
+  await page.evaluate(() => window.sending.pause());
+  expect(await paused).toBe("AbortError");
+  const id = await page.evaluate(() => Object.values(localStorage)[0].split("/").at(-1));
+
+  await unthrottle();
+  await page.reload();
+  await page.setInputFiles("#picker", files);
+  expect(await begin()).toMatchObject({ uploads: [{ id, size: 3 * 2 ** 20 }] });
+  expect(await page.evaluate(() => localStorage.length)).toBe(0);
 });

@@ -1,16 +1,13 @@
 import { randomBytes } from "node:crypto";
-import { writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { build } from "rolldown";
 import { expect, test } from "vitest";
 import { png } from "../support/forms.js";
 import { startService } from "../support/service.js";
-import { projectWith, snippetsIn } from "../support/snippets.js";
+import { snippetsIn } from "../support/snippets.js";
 import { expectWhole, partialIds, recordedOffset } from "../support/tus.js";
 import { throttle, useBrowser } from "./support/browser.js";
 import { picked } from "./support/samples.js";
-import { openSite, openSiteWithTicket } from "./support/site.js";
+import { addSnippet, bundled, openSite, openSiteWithTicket } from "./support/site.js";
 
 const newPage = useBrowser();
 
@@ -18,9 +15,7 @@ const newPage = useBrowser();
 async function openUppy(settings) {
   const page = await newPage();
   const { server, token } = await openSiteWithTicket(page, settings);
-  const input = fileURLToPath(new URL("large-files-script.js", import.meta.url));
-  const { output } = await build({ input, platform: "browser", write: false, output: { format: "iife" } });
-  await page.addScriptTag({ content: output[0].code });
+  await page.addScriptTag({ content: await bundled(fileURLToPath(new URL("large-files-script.js", import.meta.url))) });
   const upload = async (files) => {
     await page.setInputFiles("#picker", files);
     return page.evaluate((url) => window.uploadWithTus(url), `${server.url}/uploads/tus?ticket=${token}`);
@@ -101,18 +96,7 @@ test.each([
 ])("snippet %i of the guide sends a file with %s", async (index, _, send) => {
   const page = await newPage();
   const { server, token } = await openSiteWithTicket(page);
-  const input = join(projectWith("tus-js-client", "@uppy"), "snippet.js");
-  writeFileSync(
-    input,
-    snippetsIn("guide/large-files.md", "js")[index].replace("https://files.example.com", server.url),
-  );
-  const { output } = await build({
-    input,
-    platform: "browser",
-    write: false,
-    output: { format: "iife", name: "guide" },
-  });
-  await page.addScriptTag({ content: output[0].code });
+  await addSnippet(page, server, snippetsIn("guide/large-files.md", "js")[index]);
   const id = await page.evaluate(`(${send})(new File(["moving pictures"], "video.txt"), "${token}")`);
   expect(await expectWhole(server, id, "moving pictures")).toMatchObject({ filename: "video.txt", owner: "u1" });
 });

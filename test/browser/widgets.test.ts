@@ -2,9 +2,10 @@ import { describe, expect, test } from "vitest";
 import { sha256 } from "../support/api.js";
 import { png } from "../support/forms.js";
 import { apiKey, startService } from "../support/service.js";
+import { snippetsIn } from "../support/snippets.js";
 import { useBrowser } from "./support/browser.js";
 import { largeFile, picked } from "./support/samples.js";
-import { openSite, openSiteWithTicket } from "./support/site.js";
+import { addSnippet, openSite, openSiteWithTicket } from "./support/site.js";
 
 const newPage = useBrowser();
 const nothing = { files: [], incoming: [] };
@@ -77,6 +78,31 @@ describe.each([
     });
     await expect.poll(server.disk).toEqual(nothing);
   });
+});
+
+test.each([
+  [0, "Uppy", "#picker", "#picker"],
+  [1, "Dropzone", "#widget", ".dz-hidden-input"],
+  [2, "FilePond", "#picker", ".filepond--browser"],
+  [3, "Plupload", "#widget", ".moxie-shim input"],
+])("snippet %i of the guide uploads with %s", async (index, widget, element, picker) => {
+  const page = await newPage();
+  const { server, ...ticket } = await openSiteWithTicket(page);
+  if (widget === "Plupload") await page.addScriptTag({ path: "node_modules/plupload/js/plupload.full.min.js" });
+  await addSnippet(page, server, snippetsIn("guide/widgets.md", "js")[index]);
+  await page.evaluate(
+    ([element, ticket]) => {
+      window.ids = [];
+      window.guide.attach(document.querySelector(element), ticket, (id) => window.ids.push(id));
+    },
+    [element, ticket],
+  );
+  await page.setInputFiles(picker, [picked("a.txt", "alpha"), picked("red.png", png())]);
+  await page.waitForFunction(() => window.ids.length === 2);
+  expect(await stored(server, await page.evaluate(() => window.ids))).toMatchObject([
+    { filename: "a.txt", sha256: sha256("alpha"), owner: "u1" },
+    { filename: "red.png", sha256: sha256(png()) },
+  ]);
 });
 
 test("Uppy's own name and type fields pass a strict policy once allowedMetaFields is off", async () => {

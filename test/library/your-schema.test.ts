@@ -6,14 +6,39 @@ import { printedUrl, startNode } from "../support/cli.js";
 import { png } from "../support/forms.js";
 import { projectWith, snippetsIn } from "../support/snippets.js";
 
-test("the server in the guide runs as it is printed", async () => {
-  const cwd = projectWith("dataloader", "graphql", "graphql-yoga");
-  writeFileSync(join(cwd, "main.mjs"), snippetsIn("guide/your-schema.md", "js")[0]);
+const [program, linksByViewer] = snippetsIn("guide/your-schema.md", "js");
 
+/** Runs the program, and gives the user 2 an avatar. */
+async function startWithAvatar(text, query = "") {
+  const cwd = projectWith("dataloader", "graphql", "graphql-yoga");
+  writeFileSync(join(cwd, "main.mjs"), text);
   const server = api(await printedUrl(startNode(["main.mjs"], { cwd, env: { PORT: "0" } })));
-  const { body } = await server.json("/files/uploads", { method: "POST", body: formOf(["file", png(), "me.png"]) });
+  const form = formOf(["file", png(), "me.png"]);
+  const { body } = await server.json(`/files/uploads${query}`, { method: "POST", body: form });
   await server.graphql(`mutation { setAvatar(userId: "2", uploadId: "${body.uploads[0].id}") { id } }`);
+  return server;
+}
+
+test("the server in the guide runs as it is printed", async () => {
+  const server = await startWithAvatar(program);
   const { users } = (await server.graphql("{ users { avatar { filename url } } }")).data;
   expect(users).toMatchObject([{ avatar: null }, { avatar: { filename: "me.png" } }]);
   expect(Buffer.from(await (await server.request(users[1].avatar.url)).arrayBuffer())).toEqual(png());
+});
+
+test("the guide's link function gives the original to its owner alone", async () => {
+  const text = program
+    .replace(/^const files = .*/m, linksByViewer)
+    .replace("ids: [uploadId],", "ids: [uploadId], owner: userId,")
+    .replace("context: () => ({", "context: ({ params }) => ({ userId: params.variables?.viewer,");
+  const server = await startWithAvatar(text, "?owner=2");
+  async function typeFor(viewer) {
+    const { users } = (await server.graphql("{ users { avatar { url } } }", { viewer })).data;
+    return (await server.request(users[1].avatar.url)).headers.get("content-type");
+  }
+  expect([await typeFor("2"), await typeFor("1"), await typeFor(null)]).toEqual([
+    "image/png",
+    "image/webp",
+    "image/webp",
+  ]);
 });

@@ -1,20 +1,29 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "rolldown";
 import { serve } from "../../support/proxy.js";
 import { apiKey, startService } from "../../support/service.js";
+import { projectWith } from "../../support/snippets.js";
 
 let bundle: Promise<string> | undefined;
 
-/** What an application's own bundler would make of the widgets and of claimcheck/client. */
-async function bundleScript() {
-  const input = fileURLToPath(new URL("site-script.js", import.meta.url));
-  const { output } = await build({ input, platform: "browser", write: false, output: { format: "iife" } });
+/** What an application's own bundler would make of a script. Its exports go in the global `name`. */
+export async function bundled(input, name) {
+  const { output } = await build({ input, platform: "browser", write: false, output: { format: "iife", name } });
   return output[0].code;
+}
+
+/** Loads a snippet of the docs, aimed at this server. Its exports are then `window.guide`. */
+export async function addSnippet(page, server, snippet) {
+  const input = join(projectWith("tus-js-client", "@uppy", "dropzone", "filepond"), "snippet.js");
+  writeFileSync(input, snippet.replace("https://files.example.com", server.url));
+  await page.addScriptTag({ content: await bundled(input, "guide") });
 }
 
 /** Opens an application's page, on an origin that is not loopback, and resolves to that origin. */
 export async function openSite(page) {
-  bundle ??= bundleScript();
+  bundle ??= bundled(fileURLToPath(new URL("site-script.js", import.meta.url)));
   const script = await bundle;
   const url = await serve((request, response) => {
     if (request.url === "/site.js") return response.setHeader("content-type", "text/javascript").end(script);
