@@ -1,11 +1,9 @@
-import { writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { expect, test } from "vitest";
-import { printedUrl, startNode } from "../support/cli.js";
+import { printedUrl } from "../support/cli.js";
 import { png } from "../support/forms.js";
 import { startProxy } from "../support/proxy.js";
 import { apiKey, startService } from "../support/service.js";
-import { projectWith, snippetsIn } from "../support/snippets.js";
+import { snippetsIn, startProject } from "../support/snippets.js";
 import { useBrowser } from "./support/browser.js";
 import { openSite } from "./support/site.js";
 
@@ -54,10 +52,8 @@ test("a refusal is not kept, so a permanent link works as soon as its upload is 
 });
 
 test("the guide's page shows both pictures, and asks for neither when it is opened again", async () => {
-  const cwd = projectWith();
-  writeFileSync(join(cwd, "show.mjs"), snippetsIn("guide/showing-files.md", "js")[0]);
-  writeFileSync(join(cwd, "photo.png"), png());
-  const proxy = await startProxy(await printedUrl(startNode(["show.mjs", "photo.png"], { cwd, env: { PORT: "0" } })));
+  const files = { "main.js": snippetsIn("guide/showing-files.md", "js")[0], "photo.png": png() };
+  const proxy = await startProxy(await printedUrl(startProject(files, { args: ["photo.png"] })));
   const page = await newPage();
   const open = async () => {
     await page.goto("about:blank");

@@ -1,27 +1,16 @@
-import { writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { api, formOf } from "../support/api.js";
-import { printedUrl, startNode } from "../support/cli.js";
+import { printedUrl } from "../support/cli.js";
 import { png } from "../support/forms.js";
 import { apiKey, startService } from "../support/service.js";
-import { projectWith, snippetsIn } from "../support/snippets.js";
+import { snippetsIn, startProject } from "../support/snippets.js";
 
 const library = snippetsIn("reference/library.md", "js");
 
-/** Starts main.js in a new project of these files. */
-function start(files, env) {
-  const cwd = projectWith();
-  for (const [name, text] of Object.entries({ "package.json": '{ "type": "module" }', ...files })) {
-    writeFileSync(join(cwd, name), text);
-  }
-  return startNode(["main.js"], { cwd, env });
-}
-
 /** Runs main.js to its end, and resolves to the JSON that it printed last. */
 async function run(files, env) {
-  const { code, stdout, stderr } = await start(files, env).exited;
+  const { code, stdout, stderr } = await startProject(files, { env }).exited;
   expect(code, stderr).toBe(0);
   return JSON.parse(stdout.trim().split("\n").at(-1));
 }
@@ -53,7 +42,7 @@ test("the README's resolver replaces an avatar, and claims no other user's file"
 });
 
 test("the library's server takes uploads from its own users alone", async () => {
-  const started = start({
+  const started = startProject({
     "your-login.js": 'export const findUser = (header) => (header === "Bearer secret" ? { id: "42" } : undefined);',
     "main.js": library[0].replace(
       "listen(4000)",

@@ -1,18 +1,15 @@
-import { writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { expect, test } from "vitest";
 import { api, formOf } from "../support/api.js";
-import { printedUrl, startNode } from "../support/cli.js";
+import { printedUrl } from "../support/cli.js";
 import { png } from "../support/forms.js";
-import { projectWith, snippetsIn } from "../support/snippets.js";
+import { snippetsIn, startProject } from "../support/snippets.js";
 
 const [program, linksByViewer] = snippetsIn("guide/your-schema.md", "js");
 
 /** Runs the program, and gives the user 2 an avatar. */
 async function startWithAvatar(text, query = "") {
-  const cwd = projectWith("dataloader", "graphql", "graphql-yoga");
-  writeFileSync(join(cwd, "main.mjs"), text);
-  const server = api(await printedUrl(startNode(["main.mjs"], { cwd, env: { PORT: "0" } })));
+  const packages = ["dataloader", "graphql", "graphql-yoga"];
+  const server = api(await printedUrl(startProject({ "main.js": text }, { packages })));
   const form = formOf(["file", png(), "me.png"]);
   const { body } = await server.json(`/files/uploads${query}`, { method: "POST", body: form });
   await server.graphql(`mutation { setAvatar(userId: "2", uploadId: "${body.uploads[0].id}") { id } }`);

@@ -1,6 +1,7 @@
-import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { startNode } from "./cli.js";
 import { scratch } from "./service.js";
 
 const root = fileURLToPath(new URL("../..", import.meta.url));
@@ -20,6 +21,15 @@ export function projectWith(...packages) {
   for (const name of packages)
     symlinkSync(join(root, "node_modules", name), join(folder, "node_modules", name), "junction");
   return folder;
+}
+
+/** Starts main.js in a new project of these files. A server that reads PORT takes a free one. */
+export function startProject(files, { packages = [], args = [], env = {} } = {}) {
+  const cwd = projectWith(...packages);
+  for (const [name, text] of Object.entries({ "package.json": '{ "type": "module" }', ...files })) {
+    writeFileSync(join(cwd, name), text);
+  }
+  return startNode(["main.js", ...args], { cwd, env: { PORT: "0", ...env } });
 }
 
 /**
