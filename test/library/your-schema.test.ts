@@ -23,19 +23,23 @@ test("the server in the guide runs as it is printed", async () => {
   expect(Buffer.from(await (await server.request(users[1].avatar.url)).arrayBuffer())).toEqual(png());
 });
 
+/** The program with the guide's link function, in which the variable `viewer` stands for a login. */
+const withViewers = program
+  .replace(/^const files = .*/m, linksByViewer)
+  .replace("context: () => ({", "context: ({ params }) => ({ userId: params.variables?.viewer,");
+
+async function avatarTypeFor(server, viewer) {
+  const { users } = (await server.graphql("{ users { avatar { url } } }", { viewer })).data;
+  return (await server.request(users[1].avatar.url)).headers.get("content-type");
+}
+
 test("the guide's link function gives the original to its owner alone", async () => {
-  const text = program
-    .replace(/^const files = .*/m, linksByViewer)
-    .replace("ids: [uploadId],", "ids: [uploadId], owner: userId,")
-    .replace("context: () => ({", "context: ({ params }) => ({ userId: params.variables?.viewer,");
+  const text = withViewers.replace("ids: [uploadId],", "ids: [uploadId], owner: userId,");
   const server = await startWithAvatar(text, "?owner=2");
-  async function typeFor(viewer) {
-    const { users } = (await server.graphql("{ users { avatar { url } } }", { viewer })).data;
-    return (await server.request(users[1].avatar.url)).headers.get("content-type");
-  }
-  expect([await typeFor("2"), await typeFor("1"), await typeFor(null)]).toEqual([
-    "image/png",
-    "image/webp",
-    "image/webp",
-  ]);
+  const types = await Promise.all(["2", "1", null].map((viewer) => avatarTypeFor(server, viewer)));
+  expect(types).toEqual(["image/png", "image/webp", "image/webp"]);
+});
+
+test("it does not take a visitor with no login for the owner of an upload that has none", async () => {
+  expect(await avatarTypeFor(await startWithAvatar(withViewers), null)).toBe("image/webp");
 });
