@@ -35,7 +35,7 @@ const files = readdirSync(src, { recursive: true })
   .filter((path) => path.endsWith(".ts"));
 
 test("every source file is in a layer", () => {
-  expect(files).toContain("uploads/receive.ts");
+  expect(files).toContain("uploads/intake/receive.ts");
   expect(files.filter((path) => rowOf(path) === -1)).toEqual([]);
 });
 

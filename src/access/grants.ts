@@ -1,7 +1,7 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { checkInteger, checkKey, invalidInput } from "../uploads/input.js";
 import { type Policy, policyNamed } from "../uploads/policy.js";
-import { type Recipe, recipeNamed } from "../uploads/variant-recipe.js";
+import { type Recipe, recipeNamed } from "../uploads/variants/recipe.js";
 import type { Credentials, LinkTerms } from "./credentials.js";
 import { type Caller, mayLinkPermanently } from "./rules.js";
 

@@ -1,8 +1,8 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { quote } from "../base/text.js";
 import { checkOptionalKey } from "../uploads/input.js";
+import type { Terms } from "../uploads/intake/receive.js";
 import { type Policy, policyNamed } from "../uploads/policy.js";
-import type { Terms } from "../uploads/receive.js";
 import type { UploadRow, UploadStatus } from "../uploads/upload.js";
 
 // Who may do what is decided in this file alone, for REST and GraphQL.

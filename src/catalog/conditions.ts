@@ -13,7 +13,7 @@ import {
   type SQL,
   sql,
 } from "drizzle-orm";
-import type { DeleteTarget, PurgeTarget } from "../uploads/catalog.js";
+import type { DeleteTarget, PurgeTarget } from "../uploads/ports/catalog.js";
 import { isUploadId } from "../uploads/upload.js";
 import { type Columns, isByClaim, type RowState, type UnclaimedState } from "./rows.js";
 

@@ -6,7 +6,7 @@ import {
   reservationLease,
   type Tally,
   type Totals,
-} from "../uploads/catalog.js";
+} from "../uploads/ports/catalog.js";
 import type { FormField, LiveRow, ReceivedFile, Traits, UploadRow } from "../uploads/upload.js";
 
 // What the SQLite and PostgreSQL catalogs have in common.
@@ -24,7 +24,7 @@ export type UnclaimedState = (typeof unclaimedStates)[number];
 /** The columns of `uploads`, as they are written. */
 export interface Columns extends Omit<ReceivedFile, "fields" | "image"> {
   state: RowState;
-  /** JSON. Null in a row of release 1.0.0 that has not been examined since. */
+  /** JSON. Null in a row of release 1.0.0 whose traits have not been read since. */
   traits: string | null;
   formId: string | null;
   formSize: number | null;
@@ -118,7 +118,7 @@ export function toRow(columns: Columns, now: number): UploadRow {
     sha256: columns.sha256,
     image: traits?.image ?? null,
     charset: traits?.charset ?? null,
-    examined: columns.traits !== null,
+    traitsKnown: columns.traits !== null,
     form: columns.formId === null ? null : { id: columns.formId, size: columns.formSize ?? 0 },
     owner: columns.owner,
     policy: columns.policy,

@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { formatBytes, formatDuration } from "../base/units.js";
-import { fieldsThatFit, withFields } from "../uploads/fields.js";
-import { type ListOptions, listUploads, maxPageSize } from "../uploads/find.js";
+import { fieldsThatFit, withFields } from "../uploads/claims/fields.js";
+import { type ListOptions, listUploads, maxPageSize } from "../uploads/claims/find.js";
 import type { StoredUpload, UploadStatus } from "../uploads/upload.js";
 import { examples, type ReportFlags, reportCommand, withStore } from "./command.js";
 import { printJson, printTable } from "./output.js";

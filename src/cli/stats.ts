@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { formatBytes, formatDuration } from "../base/units.js";
-import type { Tally } from "../uploads/catalog.js";
+import type { Tally } from "../uploads/ports/catalog.js";
 import { type ReportFlags, reportCommand, withStore } from "./command.js";
 import { printJson, printTable, timestamp } from "./output.js";
 

@@ -1,6 +1,6 @@
 import type { Finding } from "../maintenance/findings.js";
-import type { Totals } from "../uploads/catalog.js";
 import type { Store } from "../uploads/context.js";
+import type { Totals } from "../uploads/ports/catalog.js";
 import { count, printTable } from "./output.js";
 import { Progress } from "./progress.js";
 

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { z } from "zod";
-import { type Recipe, type Rendering, variantFormats } from "../uploads/variant-recipe.js";
+import { type Recipe, type Rendering, variantFormats } from "../uploads/variants/recipe.js";
 import { integer } from "./values.js";
 
 /** It takes a 64-megapixel photo and an iPhone's panorama. */

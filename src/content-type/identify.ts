@@ -4,6 +4,7 @@ import { walkIsoMedia } from "./containers/iso-media.js";
 import { readMatroska } from "./containers/matroska.js";
 import { readOgg } from "./containers/ogg.js";
 import { walkZip } from "./containers/zip.js";
+import { dialectType, walkUnsigned } from "./dialects.js";
 import { UNKNOWN } from "./known-types.js";
 import { endsInProlog } from "./markup.js";
 import { declaredExtension, extensionOf } from "./names.js";
@@ -12,7 +13,6 @@ import type { RangeReader, Walk } from "./ranges.js";
 import { signatureType } from "./signatures.js";
 import { decodeText, hasManyControls } from "./text-sample.js";
 import { namedTextType, textType } from "./text-type.js";
-import { variantType, walkUnsigned } from "./variants.js";
 
 export const HEAD_SIZE = 4096;
 const LONGEST_PROLOG = 64 * 1024;
@@ -72,7 +72,7 @@ function unsignedType(head: Buffer, extension: string): string {
   if (isPdf(latin1, extension)) return "application/pdf";
   // Database exports leave the odd NUL in what is otherwise text.
   const named = namedTextType(extension);
-  return named && !hasManyControls(latin1) ? named : (variantType(latin1, extension) ?? UNKNOWN);
+  return named && !hasManyControls(latin1) ? named : (dialectType(latin1, extension) ?? UNKNOWN);
 }
 
 function* readLongProlog(headText: string, extension: string): RangeReader {

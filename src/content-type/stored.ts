@@ -18,7 +18,7 @@ const MOST_READS = 64;
 const TEXT_SAMPLE = 4 * 1024 * 1024;
 
 /** Finds the type and traits of a file that is already stored, by a bounded number of bounded reads. */
-export async function examineStored(file: StoredFile): Promise<{ contentType: string; traits: Traits }> {
+export async function detectStored(file: StoredFile): Promise<{ contentType: string; traits: Traits }> {
   const reader = new StoredReader(file);
   const head = await reader.read({ start: 0, length: HEAD_SIZE });
   const verdict = identify(head, file.filename, file.declaredType);

@@ -1,7 +1,7 @@
 import { execute, GraphQLError, type GraphQLSchema, getOperationAST } from "graphql";
 import { ClaimcheckError } from "../base/errors.js";
 import type { Exchange, Reply } from "../http/route.js";
-import { FieldReader } from "../uploads/fields.js";
+import { FieldReader } from "../uploads/claims/fields.js";
 import { createQueryChecker } from "./documents.js";
 import { withCode } from "./errors.js";
 import { chooseMediaType, legacyType, responseType } from "./media-type.js";

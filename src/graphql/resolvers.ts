@@ -2,12 +2,12 @@ import type { GraphQLFieldResolver } from "graphql";
 import type { LinkOptions, TicketInput } from "../access/grants.js";
 import { type Action, mayDeleteClaimed, visibleTo } from "../access/rules.js";
 import type { Exchange } from "../http/route.js";
-import { keptRuns } from "../uploads/catalog.js";
-import { type ClaimInput, claimUploads } from "../uploads/claim.js";
-import { deleteRecordUploads, deleteUploads, discardPending } from "../uploads/delete.js";
-import type { FieldReader } from "../uploads/fields.js";
-import { getUploads, type ListOptions, listByRecord, listUploads } from "../uploads/find.js";
+import { type ClaimInput, claimUploads } from "../uploads/claims/claim.js";
+import { deleteRecordUploads, deleteUploads, discardPending } from "../uploads/claims/delete.js";
+import type { FieldReader } from "../uploads/claims/fields.js";
+import { getUploads, type ListOptions, listByRecord, listUploads } from "../uploads/claims/find.js";
 import { checkIds, checkInteger, invalidInput, maxIdsPerCall } from "../uploads/input.js";
+import { keptRuns } from "../uploads/ports/catalog.js";
 import type { StoredUpload, UploadRow } from "../uploads/upload.js";
 
 /** The context of the resolvers. The operations of a batch share one, and so share its bounds. */

@@ -1,8 +1,8 @@
 import { termsFor } from "../access/rules.js";
 import { parseMultipart } from "../multipart/parse.js";
-import { assertWholeFile, requireAnnouncedFile } from "../uploads/chunking.js";
-import type { FormPart } from "../uploads/form-part.js";
-import type { Terms } from "../uploads/receive.js";
+import { assertWholeFile, requireAnnouncedFile } from "../uploads/intake/chunking.js";
+import type { FormPart } from "../uploads/intake/form-part.js";
+import type { Terms } from "../uploads/intake/receive.js";
 import type { Exchange } from "./route.js";
 import { termsOf } from "./terms.js";
 

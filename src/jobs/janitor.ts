@@ -2,9 +2,9 @@ import type { ScheduledTask } from "node-cron";
 import { toClaimcheckError } from "../base/errors.js";
 import { cron } from "../base/packaged-cron.js";
 import { formatDuration } from "../base/units.js";
-import type { JanitorRun } from "../uploads/catalog.js";
 import type { Clock, Context, Meter } from "../uploads/context.js";
-import { type SweepResult, sweep } from "../uploads/sweep.js";
+import type { JanitorRun } from "../uploads/ports/catalog.js";
+import { type SweepResult, sweep } from "../uploads/sweep/sweep.js";
 
 /** How late a scheduled run, or the next batch of a run, may be before health says so. */
 const lateAfter = 60_000;

@@ -1,5 +1,5 @@
+import { fieldsThatFit, tooManyFields, withFields } from "../uploads/claims/fields.js";
 import type { Store } from "../uploads/context.js";
-import { fieldsThatFit, tooManyFields, withFields } from "../uploads/fields.js";
 import { type StoredUpload, toUpload, type Upload } from "../uploads/upload.js";
 
 /**

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { PassThrough, pipeline, type Readable } from "node:stream";
 import type { Service } from "../service/service.js";
-import { openBytes } from "../uploads/find.js";
+import { openBytes } from "../uploads/claims/find.js";
 import type { Upload } from "../uploads/upload.js";
 
 /** What a resolver gets for an `Upload` argument, awaited or not. It is graphql-upload's shape, with an `id`. */

@@ -4,7 +4,7 @@ import type { ReadableStream } from "node:stream/web";
 import { ClaimcheckError } from "../base/errors.js";
 import { parseMultipart } from "../multipart/parse.js";
 import { cleanFilename } from "../uploads/filename.js";
-import { readAtMost } from "../uploads/form-part.js";
+import { readAtMost } from "../uploads/intake/form-part.js";
 import { maxTextBytes } from "../uploads/policy.js";
 
 /** Read a part, by `stream` or by `text`, before asking for the next: moving on skips what is left of it. */

@@ -4,8 +4,8 @@ import { termsFor } from "../access/rules.js";
 import { essence } from "../base/text.js";
 import type { Service } from "../service/service.js";
 import { checkKey, invalidInput } from "../uploads/input.js";
+import { stageFile } from "../uploads/intake/stage.js";
 import { maxTextBytes } from "../uploads/policy.js";
-import { stageFile } from "../uploads/stage.js";
 import type { FormField, Upload } from "../uploads/upload.js";
 
 export type StageSource = AsyncIterable<Uint8Array> | ReadableStream<Uint8Array> | Uint8Array | ArrayBuffer | Blob;

@@ -1,10 +1,9 @@
 import type { Readable } from "node:stream";
 import type { LinkOptions, TicketInput, UploadTicket } from "../access/grants.js";
 import type { Service } from "../service/service.js";
-import type { Transaction } from "../uploads/catalog.js";
-import { type ClaimInput, type ClaimResult, claimUploads } from "../uploads/claim.js";
-import { deleteRecordUploads, deleteUploads } from "../uploads/delete.js";
-import { fieldsThatFit, withFields } from "../uploads/fields.js";
+import { type ClaimInput, type ClaimResult, claimUploads } from "../uploads/claims/claim.js";
+import { deleteRecordUploads, deleteUploads } from "../uploads/claims/delete.js";
+import { fieldsThatFit, withFields } from "../uploads/claims/fields.js";
 import {
   findRow,
   getUploads,
@@ -13,8 +12,9 @@ import {
   listUploads,
   openBytes,
   requireLive,
-} from "../uploads/find.js";
+} from "../uploads/claims/find.js";
 import { checkInteger, invalidInput } from "../uploads/input.js";
+import type { Transaction } from "../uploads/ports/catalog.js";
 import { isUploadId, type Upload } from "../uploads/upload.js";
 import { readFieldsWithinBound } from "./bounded-fields.js";
 import { type StageMeta, type StageSource, stage } from "./stage.js";

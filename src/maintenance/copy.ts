@@ -1,5 +1,5 @@
 import type { Store } from "../uploads/context.js";
-import type { Storage } from "../uploads/storage.js";
+import type { Storage } from "../uploads/ports/storage.js";
 import type { UploadRow } from "../uploads/upload.js";
 import { checkDigest, type Finding } from "./findings.js";
 import { eachRow } from "./walk.js";

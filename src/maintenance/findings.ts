@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import type { Storage } from "../uploads/storage.js";
+import type { Storage } from "../uploads/ports/storage.js";
 import type { UploadRow } from "../uploads/upload.js";
 
 export interface Finding {

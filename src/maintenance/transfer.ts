@@ -3,7 +3,7 @@ import { findStore } from "../catalog/postgres/open.js";
 import { PostgresCatalog } from "../catalog/postgres/postgres-catalog.js";
 import { type TransferTarget, withTarget } from "../catalog/postgres/transfer-target.js";
 import { closeStore, isUnused, openStorage, pair, refusal, type StoreLocation } from "../service/store.js";
-import type { Storage } from "../uploads/storage.js";
+import type { Storage } from "../uploads/ports/storage.js";
 import { type CopyReport, copyAllBytes } from "./copy.js";
 import type { TransferSource } from "./transfer-source.js";
 import { inBatches, notNeeded } from "./walk.js";

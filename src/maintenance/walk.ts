@@ -1,4 +1,4 @@
-import type { Catalog } from "../uploads/catalog.js";
+import type { Catalog } from "../uploads/ports/catalog.js";
 import type { UploadRow } from "../uploads/upload.js";
 
 const batchSize = 500;

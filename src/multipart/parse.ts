@@ -1,6 +1,6 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { quote } from "../base/text.js";
-import type { FormPart } from "../uploads/form-part.js";
+import type { FormPart } from "../uploads/intake/form-part.js";
 import { isNamelessFile } from "./binary.js";
 import { parseMultipartType, parseRequestType } from "./content-type.js";
 import { type FormCharset, readCharsetField } from "./form-charset.js";

@@ -1,4 +1,4 @@
-import type { FormPart } from "../uploads/form-part.js";
+import type { FormPart } from "../uploads/intake/form-part.js";
 import { decodeFieldText } from "./field-text.js";
 import type { FormCharset } from "./form-charset.js";
 import { decodeName } from "./names.js";

@@ -1,7 +1,7 @@
 import { Counter, Gauge, Histogram, Registry } from "prom-client";
 import { statusOfCode } from "../base/errors.js";
-import type { Catalog } from "../uploads/catalog.js";
 import type { Meter } from "../uploads/context.js";
+import type { Catalog } from "../uploads/ports/catalog.js";
 
 export interface Metrics extends Meter {
   contentType: string;

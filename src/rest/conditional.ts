@@ -1,6 +1,6 @@
 import type { HeaderReader } from "../access/request-head.js";
 import { ClaimcheckError } from "../base/errors.js";
-import type { ByteRange } from "../uploads/storage.js";
+import type { ByteRange } from "../uploads/ports/storage.js";
 import { parseHttpDate } from "./http-date.js";
 
 // Conditional and range requests: https://www.rfc-editor.org/rfc/rfc9110#section-13.2.2

@@ -1,10 +1,10 @@
 import { visibleTo } from "../access/rules.js";
 import { isSafeInline } from "../content-type/inline.js";
 import type { Exchange, Reply, Route } from "../http/route.js";
-import { examined } from "../uploads/examine.js";
-import { findRow, requireLive } from "../uploads/find.js";
-import type { PresignOptions } from "../uploads/storage.js";
-import { recipeNamed } from "../uploads/variant-recipe.js";
+import { findRow, requireLive } from "../uploads/claims/find.js";
+import { withTraits } from "../uploads/claims/traits.js";
+import type { PresignOptions } from "../uploads/ports/storage.js";
+import { recipeNamed } from "../uploads/variants/recipe.js";
 import { isNotModified, namesTag, requestedRange } from "./conditional.js";
 import { contentDispositionOf } from "./content-disposition.js";
 import { cacheControl, type Freshness, freshnessOf } from "./freshness.js";
@@ -27,7 +27,7 @@ export const contentRoutes: Route[] = [
 
 async function download(exchange: Exchange): Promise<Reply> {
   const { service, request, url, caller, id } = exchange;
-  const row = await examined(service, requireLive(id, visibleTo(caller, "download", await findRow(service, id))));
+  const row = await withTraits(service, requireLive(id, visibleTo(caller, "download", await findRow(service, id))));
   const name = url.searchParams.get("variant");
   const recipe = name === null ? undefined : recipeNamed(service.settings.variants, name);
   const isGet = request.method === "GET";

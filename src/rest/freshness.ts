@@ -1,5 +1,5 @@
 import type { Exchange } from "../http/route.js";
-import type { Recipe } from "../uploads/variant-recipe.js";
+import type { Recipe } from "../uploads/variants/recipe.js";
 
 /** Which caches may keep an answer, and the seconds for which its link may be relied on. */
 export interface Freshness {

@@ -2,10 +2,10 @@ import { ClaimcheckError } from "../base/errors.js";
 import { essence } from "../base/text.js";
 import type { Exchange, Reply, Route } from "../http/route.js";
 import { termsOf } from "../http/terms.js";
-import { assertWholeFile } from "../uploads/chunking.js";
-import { FileCheck } from "../uploads/file-check.js";
-import { admitLoneFile } from "../uploads/lone-file.js";
-import { stageFile } from "../uploads/stage.js";
+import { assertWholeFile } from "../uploads/intake/chunking.js";
+import { admitLoneFile } from "../uploads/intake/lone-file.js";
+import { PolicyCheck } from "../uploads/intake/policy-check.js";
+import { stageFile } from "../uploads/intake/stage.js";
 import { acknowledge } from "./uploads.js";
 
 export const rawRoutes: Route[] = [
@@ -26,7 +26,7 @@ async function handle(exchange: Exchange): Promise<Reply> {
   }
   const file = { formField: asked("formField"), filename: asked("filename"), declaredType };
   const { source, rule, fields } = await admitLoneFile(terms.policy, file);
-  new FileCheck(service.limits, source, rule).assertSize(body.declaredLength ?? 0);
+  new PolicyCheck(service.limits, source, rule).assertSize(body.declaredLength ?? 0);
   const bytes = body.chunks(service.settings.maxRequestSize, "maxRequestSize");
   await service.freeSpace.expect(body.declaredLength ?? 0);
   return acknowledge(exchange, [await stageFile(service, terms, { ...source, body: bytes }, fields)]);

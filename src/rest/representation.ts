@@ -1,10 +1,10 @@
 import { pipeline, type Readable, Transform } from "node:stream";
 import { variantFilename } from "../access/grants.js";
 import type { Service } from "../service/service.js";
-import { openBytes } from "../uploads/find.js";
-import type { ByteRange } from "../uploads/storage.js";
+import { openBytes } from "../uploads/claims/find.js";
+import type { ByteRange } from "../uploads/ports/storage.js";
 import type { LiveRow } from "../uploads/upload.js";
-import type { Recipe } from "../uploads/variant-recipe.js";
+import type { Recipe } from "../uploads/variants/recipe.js";
 import type { Validators } from "./conditional.js";
 
 /** Up to this size, a file is sent as one buffer, which costs far less than a stream. */

@@ -2,8 +2,8 @@ import { ClaimcheckError } from "../base/errors.js";
 import { quote } from "../base/text.js";
 import { decodeUnlabelled } from "../multipart/charsets.js";
 import { decodeFieldText } from "../multipart/field-text.js";
-import type { FormPart } from "../uploads/form-part.js";
-import type { Announced } from "../uploads/lone-file.js";
+import type { FormPart } from "../uploads/intake/form-part.js";
+import type { Announced } from "../uploads/intake/lone-file.js";
 import { type Policy, ruleFor } from "../uploads/policy.js";
 
 const noCharset = { ofRequest: undefined, ofField: undefined };

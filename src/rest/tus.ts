@@ -2,7 +2,7 @@ import { ClaimcheckError } from "../base/errors.js";
 import { quote } from "../base/text.js";
 import { type Exchange, json, type Reply, type Route } from "../http/route.js";
 import { termsOf } from "../http/terms.js";
-import { admitLoneFile } from "../uploads/lone-file.js";
+import { admitLoneFile } from "../uploads/intake/lone-file.js";
 import {
   assertVersion,
   bytesIn,

@@ -1,11 +1,11 @@
 import { visibleTo } from "../access/rules.js";
 import { openForm } from "../http/form-request.js";
 import { type Exchange, json, type Reply, type Route } from "../http/route.js";
-import { discardPending, discardUpload } from "../uploads/delete.js";
-import { allExamined } from "../uploads/examine.js";
-import { withFields } from "../uploads/fields.js";
-import { findRow, requireLive } from "../uploads/find.js";
-import { stageForm } from "../uploads/stage.js";
+import { discardPending, discardUpload } from "../uploads/claims/delete.js";
+import { withFields } from "../uploads/claims/fields.js";
+import { findRow, requireLive } from "../uploads/claims/find.js";
+import { allWithTraits } from "../uploads/claims/traits.js";
+import { stageForm } from "../uploads/intake/stage.js";
 import type { FormField, Upload } from "../uploads/upload.js";
 
 export const uploadRoutes: Route[] = [
@@ -43,7 +43,7 @@ export const uploadRoutes: Route[] = [
     access: "see",
     async handle({ service, caller, id }) {
       const row = requireLive(id, visibleTo(caller, "see", await findRow(service, id)));
-      const [upload] = await withFields(service, await allExamined(service, [row]));
+      const [upload] = await withFields(service, await allWithTraits(service, [row]));
       return json(200, upload);
     },
   },

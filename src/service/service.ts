@@ -11,7 +11,7 @@ import { Spools } from "../spool/spool.js";
 import type { Clock, Context, Inspect, Logger } from "../uploads/context.js";
 import { FreeSpace } from "../uploads/free-space.js";
 import { Resumables } from "../uploads/resumable/resumables.js";
-import { Variants } from "../uploads/variants.js";
+import { Variants } from "../uploads/variants/variants.js";
 import { closeStore, openStore } from "./store.js";
 
 export interface Hooks {

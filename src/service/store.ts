@@ -6,9 +6,9 @@ import { DiskStorage } from "../storage/disk/disk-storage.js";
 import { createFolder } from "../storage/disk/folders.js";
 import { Layout } from "../storage/disk/layout.js";
 import { assertWritable } from "../storage/disk/writable.js";
-import type { Catalog, StoreIdentity } from "../uploads/catalog.js";
 import type { Clock, Store } from "../uploads/context.js";
-import type { Storage } from "../uploads/storage.js";
+import type { Catalog, StoreIdentity } from "../uploads/ports/catalog.js";
+import type { Storage } from "../uploads/ports/storage.js";
 import { admitIfBackup } from "./backup-marker.js";
 
 export type StoreLocation = Pick<Settings, "dataDir" | "databaseUrl" | "s3"> & { maxFileSize?: number };

@@ -1,10 +1,10 @@
 import type { Readable } from "node:stream";
 import type { ErrorCode } from "../base/errors.js";
 import type { Spools } from "../spool/spool.js";
-import type { Catalog } from "./catalog.js";
 import type { FreeSpace } from "./free-space.js";
 import type { Policy } from "./policy.js";
-import type { Storage } from "./storage.js";
+import type { Catalog } from "./ports/catalog.js";
+import type { Storage } from "./ports/storage.js";
 import type { ReceivedFile } from "./upload.js";
 
 /** Milliseconds since the epoch, like Date.now. */

@@ -1,6 +1,6 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { formatLimit } from "../base/units.js";
-import type { Storage } from "./storage.js";
+import type { Storage } from "./ports/storage.js";
 
 const trustedFor = 100;
 

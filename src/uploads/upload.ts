@@ -69,7 +69,7 @@ export interface UploadRow extends Omit<StoredUpload, "status">, Traits {
   /** Handed over to the janitor: its bytes may go at any moment. */
   marked: boolean;
   /** False for a row of release 1.0.0 whose traits have not been read yet. */
-  examined: boolean;
+  traitsKnown: boolean;
 }
 
 export type LiveRow = UploadRow & { status: UploadStatus };

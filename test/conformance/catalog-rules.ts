@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { keptRuns, reservationLease } from "../../src/uploads/catalog.js";
+import { keptRuns, reservationLease } from "../../src/uploads/ports/catalog.js";
 import { newUploadId } from "../../src/uploads/upload.js";
 import { add, claim, everything, fileOf, listed, reservationOf, statuses, ttl } from "./rows.js";
 import { outcomeOf, times } from "./subjects.js";
@@ -19,7 +19,7 @@ const lifeCycle = {
     const dates = { createdAt: new Date(now), expiresAt: new Date(now + ttl), claimedAt: null };
     const unclaimed = { status: "PENDING", record: null, slot: null, quotaKey: null, marked: false };
     const form = { id: file.id, size: Buffer.byteLength(JSON.stringify(fields)) };
-    expect(rows).toEqual([{ ...file, fields: undefined, form, examined: true, ...dates, ...unclaimed }]);
+    expect(rows).toEqual([{ ...file, fields: undefined, form, traitsKnown: true, ...dates, ...unclaimed }]);
     expect(await other.catalog.fields([form.id])).toEqual(new Map([[form.id, fields]]));
     expect(await other.catalog.get([file.id, newUploadId(), "no\0id"])).toEqual(rows);
 

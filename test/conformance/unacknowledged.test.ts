@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { removeUnacknowledged } from "../../src/uploads/abandoned.js";
-import { staleAfter } from "../../src/uploads/sweep.js";
+import { removeUnacknowledged } from "../../src/uploads/sweep/abandoned.js";
+import { staleAfter } from "../../src/uploads/sweep/sweep.js";
 import { formOf } from "../support/api.js";
 import { gate } from "../support/faults.js";
 import { startService } from "../support/service.js";

@@ -1,8 +1,8 @@
 import { buffer } from "node:stream/consumers";
 import sharp from "sharp";
 import { describe, expect, test, vi } from "vitest";
-import { deleteUploads } from "../../src/uploads/delete.js";
-import { staleAfter, sweep } from "../../src/uploads/sweep.js";
+import { deleteUploads } from "../../src/uploads/claims/delete.js";
+import { staleAfter, sweep } from "../../src/uploads/sweep/sweep.js";
 import { newUploadId } from "../../src/uploads/upload.js";
 import { childrenOf } from "../images/children.js";
 import { heic, quarters, quartersOf, sizeOf, upright } from "../images/pictures.js";

@@ -9,19 +9,19 @@ import { bytes, compoundFile, DOCX, detect, le, matroska, noise, UNKNOWN, zeros,
 const passes = async (pattern, content, filename, declaredType?) =>
   whyNotAccepted([pattern], await detect(content, filename, declaredType), filename) === undefined;
 
-const rows = Object.entries(formats).flatMap(([names, variants]) => names.split(" ").map((name) => [name, variants]));
+const rows = Object.entries(formats).flatMap(([names, dialects]) => names.split(" ").map((name) => [name, dialects]));
 
-test.each(rows)("every variant of .%s passes under its extension", async (extension, variants) => {
-  for (const [index, content] of variants.entries()) {
-    expect(await passes(`.${extension}`, content, `A.${extension}`), `variant ${index}`).toBe(true);
+test.each(rows)("every dialect of .%s passes under its extension", async (extension, dialects) => {
+  for (const [index, content] of dialects.entries()) {
+    expect(await passes(`.${extension}`, content, `A.${extension}`), `dialect ${index}`).toBe(true);
   }
-  expect(await detect(variants[0])).not.toBe(UNKNOWN);
+  expect(await detect(dialects[0])).not.toBe(UNKNOWN);
 });
 
-test("every variant of an image, a sound or a font passes under its family", async () => {
-  for (const [extension, variants] of rows) {
+test("every dialect of an image, a sound or a font passes under its family", async () => {
+  for (const [extension, dialects] of rows) {
     const family = /^(?:image|audio|font)\//.exec(typeOfExtension.get(extension) ?? "")?.[0];
-    for (const content of family ? variants : []) {
+    for (const content of family ? dialects : []) {
       expect(await passes(`${family}*`, content, `a.${extension}`), extension).toBe(true);
     }
   }

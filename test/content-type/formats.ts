@@ -35,7 +35,7 @@ const tar = (name: string) => marked(name.padEnd(257, "\0"), "ustar\0");
 const oldTar = bytes("BM".padEnd(148, "\0"), "000617\0 ", zeros(900));
 const locked = compound("EncryptedPackage");
 
-/** Extensions, and under them the variants that programs write. The first is known without a name. */
+/** Extensions, and under them the dialects that programs write. The first is known without a name. */
 export const formats: Record<string, (string | Buffer)[]> = {
   "jpg jpeg": [marked("\xff\xd8\xff\xe0"), marked("\xff\xd8\xff\xdb")],
   "png apng": [marked("\x89PNG\r\n\x1a\n")],

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { crc32, deflateRawSync } from "node:zlib";
 import fc from "fast-check";
 import { TypeDetector } from "../../src/content-type/detector.js";
-import { examineStored } from "../../src/content-type/stored.js";
+import { detectStored } from "../../src/content-type/stored.js";
 
 export const DOCX = "application/vnd.openxmlformats-officedocument.wordprocessingml.document";
 export const XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
@@ -34,7 +34,7 @@ export async function stream(file: Buffer, sizes: number[], filename = "blob", a
   return { early: await early, answeredAt, final, traits: detector.traits(final) };
 }
 
-/** Examines a file as if it were stored. `reads` has the length of each read. */
+/** Detects the type of a file as if it were stored. `reads` has the length of each read. */
 export async function stored(file: Buffer, filename = "blob", declaredType?: string) {
   const reads: number[] = [];
   async function* read({ start, end }) {
@@ -42,7 +42,7 @@ export async function stored(file: Buffer, filename = "blob", declaredType?: str
     reads.push(end + 1 - start);
     yield file.subarray(start, end + 1);
   }
-  return { ...(await examineStored({ filename, declaredType, size: file.length, read })), reads };
+  return { ...(await detectStored({ filename, declaredType, size: file.length, read })), reads };
 }
 
 export const chunkSizes = fc.array(fc.oneof(fc.integer({ min: 1, max: 9 }), fc.integer({ min: 1, max: 80_000 })), {

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { examineStored } from "../../src/content-type/stored.js";
+import { detectStored } from "../../src/content-type/stored.js";
 import { frame, jpeg, segment, tiff } from "./pictures.js";
 import { be, bytes, ftyp, moov, stored, zeros } from "./samples.js";
 
@@ -15,7 +15,7 @@ async function huge(start: Buffer, end: Buffer, filename = "blob") {
     if (at < block.length) end.copy(block, Math.max(at, 0), Math.max(-at, 0));
     yield block;
   }
-  return { ...(await examineStored({ filename, size, read })), bytesRead };
+  return { ...(await detectStored({ filename, size, read })), bytesRead };
 }
 
 test("a recording of 10 GiB is known from its two ends", async () => {
@@ -60,5 +60,5 @@ test("the declared type counts as it does in a stream", async () => {
 
 test("a read that fails is not taken for a file without traits", async () => {
   const read = () => Promise.reject(new Error("The bucket is away."));
-  await expect(examineStored({ filename: "a.png", size: 9, read })).rejects.toThrow("The bucket is away.");
+  await expect(detectStored({ filename: "a.png", size: 9, read })).rejects.toThrow("The bucket is away.");
 });

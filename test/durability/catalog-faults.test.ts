@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import Database from "better-sqlite3";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { staleAfter } from "../../src/uploads/sweep.js";
+import { staleAfter } from "../../src/uploads/sweep/sweep.js";
 import { formOf } from "../support/api.js";
 import { age, tamper } from "../support/damage.js";
 import { errno, failDisk, interceptCommits } from "../support/faults.js";

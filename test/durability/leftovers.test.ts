@@ -1,7 +1,7 @@
 import { statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { staleAfter } from "../../src/uploads/sweep.js";
+import { staleAfter } from "../../src/uploads/sweep/sweep.js";
 import { formOf } from "../support/api.js";
 import { age, plantOrphan } from "../support/damage.js";
 import { holdDisk } from "../support/faults.js";

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
-import { staleAfter } from "../../src/uploads/sweep.js";
+import { staleAfter } from "../../src/uploads/sweep/sweep.js";
 import { runCli, startServer } from "../support/cli.js";
 import { fileHead, openRequest } from "../support/raw.js";
 import { apiKey, startService } from "../support/service.js";
 import { newStore } from "../support/store.js";
-import { partialIds } from "../support/tus.js";
+import { idsWithPieces } from "../support/tus.js";
 import { newActors, progressOf, seeded, workloadEnv } from "../support/workload.js";
 
 const rounds = Number(process.env.CRASH_ROUNDS ?? 3);
@@ -58,7 +58,7 @@ test(`${rounds} SIGKILLs under mixed load lose nothing`, { timeout: 60_000 + rou
   const verified = await runCli(["verify", "--deep", "--json", "--data-dir", store.dataDir], { env: store.env });
   expect(verified).toMatchObject({ code: 0, json: { problems: [] } });
   const claimed = actors.flatMap((actor) => actor.idsOf(actor.states.at(-1).slot));
-  expect([await store.contents(), await partialIds(later)]).toEqual([{ files: claimed.sort(), incoming: [] }, []]);
+  expect([await store.contents(), await idsWithPieces(later)]).toEqual([{ files: claimed.sort(), incoming: [] }, []]);
   const none = { count: 0 };
   expect(await catalog.totals()).toMatchObject({
     claimed: { count: claimed.length },

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { formOf } from "../support/api.js";
 import { startService } from "../support/service.js";
 import { newStore } from "../support/store.js";
-import { begin, partialIds } from "../support/tus.js";
+import { begin, idsWithPieces } from "../support/tus.js";
 import { deleteUploads, idsOf, listed, seeded } from "../support/workload.js";
 
 const minutes = 60_000;
@@ -143,7 +143,7 @@ class Model {
     }
     for (const each of due) each.state = "gone";
     expect(await this.store.contents()).toEqual({ files: idsOf(this.uploads.filter(isLive)).sort(), incoming: [] });
-    expect(await partialIds(this.server)).toEqual(
+    expect(await idsWithPieces(this.server)).toEqual(
       idsOf(this.uploads.filter(({ state }) => state === "arriving")).sort(),
     );
   }

@@ -7,7 +7,7 @@ import { runCli, startServer } from "../support/cli.js";
 import { fileHead, openRequest } from "../support/raw.js";
 import { startService } from "../support/service.js";
 import { newStore } from "../support/store.js";
-import { begin, expectWhole, partialIds } from "../support/tus.js";
+import { begin, expectWhole, idsWithPieces } from "../support/tus.js";
 import { deleteUploads, idsOf, listed } from "../support/workload.js";
 
 // Every outcome is matched against the few that are allowed, so a busy database that reached a caller would fail these.
@@ -21,7 +21,7 @@ async function twoProcesses(env = {}) {
   const expectOnly = async (ids) => {
     const swept = () => here.service.janitor.runOnce().then(store.contents);
     await expect.poll(swept).toEqual({ files: ids.toSorted(), incoming: [] });
-    expect(await partialIds(here)).toEqual([]);
+    expect(await idsWithPieces(here)).toEqual([]);
     expect(idsOf(await listed(there, {})).sort()).toEqual(ids.toSorted());
   };
   return { store, here, there, expectOnly };

@@ -5,7 +5,7 @@ import { newUploadId } from "../../src/uploads/upload.js";
 import { sha256 } from "../support/api.js";
 import { startService } from "../support/service.js";
 import { newStore } from "../support/store.js";
-import { begin, expectWhole, partialIds, sendWithClient } from "../support/tus.js";
+import { begin, expectWhole, idsWithPieces, sendWithClient } from "../support/tus.js";
 
 const MiB = 1024 ** 2;
 const large = randomBytes(11 * MiB);
@@ -35,10 +35,10 @@ test.each(["before", "after"])("a failure %s any step costs a retry, and never t
   const { store, server } = await start();
   const { catalog, storage } = server.service;
   const steps = [
-    [catalog.arrivals, "get"],
-    [catalog.arrivals, "advance"],
-    [storage.partials, "publish"],
-    [storage.partials, "remove"],
+    [catalog.resumables, "get"],
+    [catalog.resumables, "advance"],
+    [storage.resumables, "publish"],
+    [storage.resumables, "remove"],
     [storage, "read"],
   ];
   const ids = [];
@@ -55,7 +55,7 @@ test.each(["before", "after"])("a failure %s any step costs a retry, and never t
   }
   expect(ids.length).toBeGreaterThan(10);
   await server.service.janitor.runOnce();
-  expect([await store.contents(), await partialIds(server)]).toEqual([{ files: ids.sort(), incoming: [] }, []]);
+  expect([await store.contents(), await idsWithPieces(server)]).toEqual([{ files: ids.sort(), incoming: [] }, []]);
 });
 
 test("while inspect fails HEAD says to wait, and then finishes the upload without more bytes", async () => {
@@ -72,7 +72,7 @@ test("while inspect fails HEAD says to wait, and then finishes the upload withou
 test.each([10, 5 * MiB])("an upload whose %i bytes storage has lost ends, and is never a file", async (sent) => {
   const { store, server } = await start();
   const upload = await begin(server, large.length, { body: large.subarray(0, sent) });
-  await server.service.storage.partials.remove([upload.id]);
+  await server.service.storage.resumables.remove([upload.id]);
   expect(await upload.patch(sent, large.subarray(sent))).toMatchObject({
     status: 410,
     body: { error: expect.stringContaining("Start the upload again") },
@@ -90,9 +90,9 @@ describe("storage by itself", () => {
     const catalog = { state: undefined };
     const record = async (state) => void Object.assign(catalog, { state: structuredClone(state) });
     const open = (offset) =>
-      storage.partials.open(id, { offset, state: catalog.state, most: large.length, amend: record });
+      storage.resumables.open(id, { offset, state: catalog.state, most: large.length, amend: record });
     const publish = async (size) => {
-      await storage.partials.publish(id, catalog.state, size);
+      await storage.resumables.publish(id, catalog.state, size);
       return sha256(Buffer.concat(await (await storage.read(id)).toArray()));
     };
     return { store, server, id, catalog, record, open, publish };
@@ -136,9 +136,9 @@ describe("storage by itself", () => {
       await file.close();
       expect(JSON.stringify(catalog.state).length).toBeLessThan(600);
     }
-    expect(await partialIds(server)).toEqual([id]);
+    expect(await idsWithPieces(server)).toEqual([id]);
     expect(await publish(1830)).toBe(sha256(small.subarray(0, 1830)));
     await server.service.janitor.runOnce();
-    expect(await partialIds(server)).toEqual([]);
+    expect(await idsWithPieces(server)).toEqual([]);
   });
 });

@@ -5,7 +5,7 @@ import { runCli, startServer } from "../support/cli.js";
 import { gate } from "../support/faults.js";
 import { startService } from "../support/service.js";
 import { newStore } from "../support/store.js";
-import { begin, expectWhole, partialIds, recordedOffset, sendWithClient } from "../support/tus.js";
+import { begin, expectWhole, idsWithPieces, recordedOffset, sendWithClient } from "../support/tus.js";
 
 const MiB = 1024 ** 2;
 /** Two whole parts on S3, and a rest. */
@@ -20,7 +20,7 @@ async function twoNodes(settings) {
 }
 
 async function expectOnly(store, server, ids) {
-  expect([await store.contents(), await partialIds(server)]).toEqual([{ files: ids.toSorted(), incoming: [] }, []]);
+  expect([await store.contents(), await idsWithPieces(server)]).toEqual([{ files: ids.toSorted(), incoming: [] }, []]);
 }
 
 describe("tus-js-client", () => {
@@ -54,7 +54,7 @@ test.each([
     const reply = await upload.at(index % 2 ? one : two).patch(cuts[index], large.subarray(cuts[index], end), last);
     expect(reply).toMatchObject({ status: 204, offset: end });
     if (index === 0) {
-      const { hash } = JSON.parse((await one.service.catalog.arrivals.get(upload.id)).progress);
+      const { hash } = JSON.parse((await one.service.catalog.resumables.get(upload.id)).progress);
       expect(hash !== undefined).toBe(length === null);
     }
   }
@@ -170,7 +170,7 @@ test("the ttl runs from the last progress, and no sweep takes an upload that is 
   expect([(await abandoned.head()).status, (await abandoned.patch(6 * MiB, "x")).status]).toEqual([410, 410]);
   for (const dryRun of [true, false])
     expect(await janitor.runOnce({ dryRun })).toMatchObject({ removed: 1, failed: 0 });
-  expect(await partialIds(server)).toEqual([paused.id]);
+  expect(await idsWithPieces(server)).toEqual([paused.id]);
   expect((await paused.patch(7 * MiB, large.subarray(7 * MiB))).status).toBe(204);
   await expectWhole(server, paused.id, large);
   await expectOnly(store, server, [paused.id]);

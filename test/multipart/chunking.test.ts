@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { ClaimcheckError } from "../../src/base/errors.js";
-import { assertWholeFile, ChunkWatch } from "../../src/uploads/chunking.js";
+import { assertWholeFile, ChunkWatch } from "../../src/uploads/intake/chunking.js";
 import { formOf } from "../support/api.js";
 import { emptyDisk } from "../support/forms.js";
 import { startService } from "../support/service.js";

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { formOf } from "../support/api.js";
 import { png } from "../support/forms.js";
 import { apiKey, startService } from "../support/service.js";
-import { begin, create, expectWhole, partialIds, sendWithClient } from "../support/tus.js";
+import { begin, create, expectWhole, idsWithPieces, sendWithClient } from "../support/tus.js";
 import { listed } from "../support/workload.js";
 
 const file = { kind: "file" };
@@ -11,7 +11,7 @@ const withPolicy = (policy, settings) => startService({ policies: { default: pol
 const pdf = Buffer.concat([Buffer.from("%PDF-1.7\n"), Buffer.alloc(100_000, "%\n")]);
 
 async function expectNothingLeft(server) {
-  expect([await partialIds(server), server.disk().files]).toEqual([[], []]);
+  expect([await idsWithPieces(server), server.disk().files]).toEqual([[], []]);
   expect(await server.service.catalog.totals()).toMatchObject({ incomplete: { count: 0 }, pending: { count: 0 } });
 }
 

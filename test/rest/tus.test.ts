@@ -8,7 +8,7 @@ import {
   create,
   encodeMetadata,
   expectWhole,
-  partialIds,
+  idsWithPieces,
   resumable,
   version,
 } from "../support/tus.js";
@@ -62,7 +62,7 @@ describe("the core protocol", () => {
       uploads: [{ id: upload.id, filename: "a.txt", contentType: "text/plain", sha256: sha256("hello world") }],
       fields: [{ name: "note", value: "" }],
     });
-    expect(await partialIds(server)).toEqual([]);
+    expect(await idsWithPieces(server)).toEqual([]);
     expect(await (await server.request("/metrics")).text()).toMatch(/^claimcheck_upload\w*bytes_total 11$/m);
   });
 
@@ -134,9 +134,9 @@ describe("creation", () => {
     const headers = { ...version, ...chunkType, "upload-length": 9, "content-length": 9 };
     const request = await openRequest(server.url, { path: "/uploads/tus", headers });
     await request.send("half");
-    await expect.poll(() => partialIds(server)).toHaveLength(1);
+    await expect.poll(() => idsWithPieces(server)).toHaveLength(1);
     request.socket.destroy();
-    await expect.poll(() => partialIds(server)).toEqual([]);
+    await expect.poll(() => idsWithPieces(server)).toEqual([]);
     expect((await server.service.catalog.totals()).incomplete.count).toBe(0);
   });
 
@@ -191,7 +191,7 @@ describe("the upload's URL", () => {
     const server = await startService();
     const upload = await begin(server, 2, { body });
     expect([(await upload.send("DELETE")).status, (await upload.send("DELETE")).status]).toEqual([204, 404]);
-    expect([await partialIds(server), server.disk().files]).toEqual([[], []]);
+    expect([await idsWithPieces(server), server.disk().files]).toEqual([[], []]);
   });
 
   test("can be used by a listed page, which may read every header of the protocol", async () => {

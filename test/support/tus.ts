@@ -56,7 +56,7 @@ export function resumable({ url }, path) {
 
 /** The offset that the catalog has. Unlike HEAD, this leaves a running request alone. */
 export async function recordedOffset({ service }, id) {
-  return JSON.parse((await service.catalog.arrivals.get(id)).progress).offset;
+  return JSON.parse((await service.catalog.resumables.get(id)).progress).offset;
 }
 
 /** Asserts that the upload is pending, and that both its row and its bytes are these. */
@@ -68,9 +68,9 @@ export async function expectWhole(server, id, bytes) {
 }
 
 /** The IDs of the uploads that storage holds pieces of. */
-export async function partialIds({ service }) {
+export async function idsWithPieces({ service }) {
   const ids = [];
-  for await (const id of service.storage.partials.list()) ids.push(id);
+  for await (const id of service.storage.resumables.list()) ids.push(id);
   return ids.sort();
 }
 

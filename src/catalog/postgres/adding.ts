@@ -1,6 +1,6 @@
 import { and, eq, gt, inArray, ne } from "drizzle-orm";
-import type { NewFile, Reservation } from "../../uploads/catalog.js";
-import { grant } from "../../uploads/quota.js";
+import { grant } from "../../uploads/intake/quota.js";
+import type { NewFile, Reservation } from "../../uploads/ports/catalog.js";
 import { isUnexpired, tallyOf } from "../conditions.js";
 import { type Adding, addTallies, type Columns, newColumns, reservationColumns, unclaimedStates } from "../rows.js";
 import type { Db } from "./database.js";

@@ -1,6 +1,6 @@
 import { and, eq, not, or, type SQL, sql } from "drizzle-orm";
-import type { DeleteTarget } from "../../uploads/catalog.js";
-import { assertClaimable, type Claim } from "../../uploads/claim-rule.js";
+import { assertClaimable, type Claim } from "../../uploads/claims/claim-rule.js";
+import type { DeleteTarget } from "../../uploads/ports/catalog.js";
 import type { LiveRow } from "../../uploads/upload.js";
 import * as where from "../conditions.js";
 import { type Columns, toLiveRow, toRow } from "../rows.js";

@@ -1,6 +1,6 @@
 import { getTableColumns, type SQL, sql } from "drizzle-orm";
 import { PgDialect } from "drizzle-orm/pg-core";
-import type { Transaction } from "../../uploads/catalog.js";
+import type { Transaction } from "../../uploads/ports/catalog.js";
 import type { Columns } from "../rows.js";
 import { uploads } from "./schema.js";
 

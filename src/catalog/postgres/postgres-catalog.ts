@@ -1,4 +1,5 @@
 import { and, eq, gt, inArray, isNull, lte, min, ne, sql } from "drizzle-orm";
+import type { Claim } from "../../uploads/claims/claim-rule.js";
 import {
   type Catalog,
   type DeleteTarget,
@@ -17,8 +18,7 @@ import {
   type Tally,
   type Totals,
   type Transaction,
-} from "../../uploads/catalog.js";
-import type { Claim } from "../../uploads/claim-rule.js";
+} from "../../uploads/ports/catalog.js";
 import type { FormField, LiveRow, Traits, UploadRow } from "../../uploads/upload.js";
 import * as where from "../conditions.js";
 import {
@@ -35,9 +35,9 @@ import {
   unclaimedStates,
 } from "../rows.js";
 import { addRows, checkQuota, dropReservations, putReservation, quotaLock } from "./adding.js";
-import { PostgresArrivals } from "./arrivals.js";
 import { claiming, deleting } from "./claim.js";
 import { clock, Database, type Db, readClock } from "./database.js";
+import { PostgresResumables } from "./resumables.js";
 import { forms, reservations, store, totals, uploads } from "./schema.js";
 import { addRun, markDue, purgeRows, recentRuns } from "./sweeping.js";
 import { Transactions } from "./transactions.js";
@@ -45,7 +45,7 @@ import { Transactions } from "./transactions.js";
 /** Every time comes from the database, so the clocks of the nodes do not matter. */
 export class PostgresCatalog implements Catalog {
   readonly database: Database;
-  readonly arrivals: PostgresArrivals;
+  readonly resumables: PostgresResumables;
   /** A purge keeps its connection while storage works, so slow storage must not be able to take them all. */
   private readonly purges: Database;
   private readonly transactions: Transactions;
@@ -53,7 +53,7 @@ export class PostgresCatalog implements Catalog {
   constructor(url: string, patience = 10_000) {
     this.database = new Database(url, { connections: 10, statement: patience, pause: patience });
     this.purges = new Database(url, { connections: 4, statement: patience, pause: 30 * patience });
-    this.arrivals = new PostgresArrivals(this.database);
+    this.resumables = new PostgresResumables(this.database);
     this.transactions = new Transactions(this.database, patience);
   }
 

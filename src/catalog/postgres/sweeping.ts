@@ -1,6 +1,12 @@
 import { and, desc, eq, inArray, notInArray, type SQL, sql } from "drizzle-orm";
 import type { PgColumn } from "drizzle-orm/pg-core";
-import { type JanitorRun, keptRuns, type Purged, type PurgeTarget, type RemoveBytes } from "../../uploads/catalog.js";
+import {
+  type JanitorRun,
+  keptRuns,
+  type Purged,
+  type PurgeTarget,
+  type RemoveBytes,
+} from "../../uploads/ports/catalog.js";
 import * as where from "../conditions.js";
 import { type Db, readClock } from "./database.js";
 import { arrivals, forms, janitorRuns, uploads } from "./schema.js";

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type SQL, sql } from "drizzle-orm";
 import { ClaimcheckError } from "../../base/errors.js";
-import type { Transaction } from "../../uploads/catalog.js";
 import { invalidInput } from "../../uploads/input.js";
+import type { Transaction } from "../../uploads/ports/catalog.js";
 import type { Change } from "./claim.js";
 import { type Database, type Db, lockKey } from "./database.js";
 import { catalogError, sqlState, states } from "./failures.js";

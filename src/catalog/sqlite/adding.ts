@@ -1,5 +1,5 @@
-import type { NewFile, Reservation } from "../../uploads/catalog.js";
-import { grant } from "../../uploads/quota.js";
+import { grant } from "../../uploads/intake/quota.js";
+import type { NewFile, Reservation } from "../../uploads/ports/catalog.js";
 import { type Adding, addTallies, type Columns, newColumns } from "../rows.js";
 import type { Statements } from "./statements.js";
 

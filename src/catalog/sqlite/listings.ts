@@ -1,7 +1,7 @@
 import type Database from "better-sqlite3";
 import { type Placeholder, sql } from "drizzle-orm";
 import type { BetterSQLite3Database } from "drizzle-orm/better-sqlite3";
-import type { ListQuery, RecordsQuery } from "../../uploads/catalog.js";
+import type { ListQuery, RecordsQuery } from "../../uploads/ports/catalog.js";
 import { inSlot, listing } from "../conditions.js";
 import type { Columns } from "../rows.js";
 import { compileRead, type Read } from "./compile.js";

@@ -1,5 +1,8 @@
 import { and, eq, gt, isNull, lte, not, sql } from "drizzle-orm";
 import { type BetterSQLite3Database, drizzle } from "drizzle-orm/better-sqlite3";
+import { assertClaimable, type Claim } from "../../uploads/claims/claim-rule.js";
+import type { Clock } from "../../uploads/context.js";
+import { invalidInput } from "../../uploads/input.js";
 import {
   type Catalog,
   type DeleteTarget,
@@ -18,10 +21,7 @@ import {
   type Tally,
   type Totals,
   type Transaction,
-} from "../../uploads/catalog.js";
-import { assertClaimable, type Claim } from "../../uploads/claim-rule.js";
-import type { Clock } from "../../uploads/context.js";
-import { invalidInput } from "../../uploads/input.js";
+} from "../../uploads/ports/catalog.js";
 import { type FormField, isUploadId, type LiveRow, type Traits, type UploadRow } from "../../uploads/upload.js";
 import * as where from "../conditions.js";
 import {
@@ -38,17 +38,17 @@ import {
   unclaimedStates,
 } from "../rows.js";
 import { addRows, checkQuota, redeem } from "./adding.js";
-import { SqliteArrivals } from "./arrivals.js";
 import type { Connection } from "./connection.js";
 import { CommitInDoubt } from "./failures.js";
 import { Listings } from "./listings.js";
+import { SqliteResumables } from "./resumables.js";
 import { reservations, store, totals, uploads } from "./schema.js";
 import { prepareStatements, type Statements } from "./statements.js";
 import * as sweeping from "./sweeping.js";
 
 /** SQLite has one write lock, so whatever runs inside `connection.write` has every row to itself. */
 export class SqliteCatalog implements Catalog {
-  readonly arrivals: SqliteArrivals;
+  readonly resumables: SqliteResumables;
   private readonly db: BetterSQLite3Database;
   private readonly statements: Statements;
   private readonly listings: Listings;
@@ -59,7 +59,7 @@ export class SqliteCatalog implements Catalog {
   ) {
     this.db = drizzle(connection.sqlite);
     this.statements = prepareStatements(connection.sqlite);
-    this.arrivals = new SqliteArrivals(connection, this.db, this.statements, clock);
+    this.resumables = new SqliteResumables(connection, this.db, this.statements, clock);
     this.listings = new Listings(connection.sqlite, this.db);
   }
 

@@ -1,7 +1,7 @@
 import type Database from "better-sqlite3";
 import { and, eq, getTableColumns, gt, gte, inArray, ne, type Placeholder, type SQL, sql } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/better-sqlite3";
-import type { Tally } from "../../uploads/catalog.js";
+import type { Tally } from "../../uploads/ports/catalog.js";
 import { isUnexpired, tallyOf } from "../conditions.js";
 import { type Columns, type FormColumns, type ReservationColumns, unclaimedStates } from "../rows.js";
 import { compileRead, compileWrite, type Read, type Write } from "./compile.js";

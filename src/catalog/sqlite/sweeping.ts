@@ -1,7 +1,13 @@
 import { desc, eq, gt, inArray, lte, min, type SQL } from "drizzle-orm";
 import type { BetterSQLite3Database as Db } from "drizzle-orm/better-sqlite3";
 import type { SQLiteColumn } from "drizzle-orm/sqlite-core";
-import { type JanitorRun, keptRuns, type MarkedRow, type PurgeTarget, type Tally } from "../../uploads/catalog.js";
+import {
+  type JanitorRun,
+  keptRuns,
+  type MarkedRow,
+  type PurgeTarget,
+  type Tally,
+} from "../../uploads/ports/catalog.js";
 import * as where from "../conditions.js";
 import { addTallies } from "../rows.js";
 import { holds, janitorRuns, totals, uploads } from "./schema.js";

@@ -10,7 +10,7 @@ export interface ZipContents {
 
 const openDocument = ["odt", "ods", "odp", "odg", "odf", "ott", "ots", "otp", "otg"];
 
-/** Office Open XML, by the folder of the main part. Variants differ only inside a part; the first is the usual one. */
+/** Office Open XML, by the folder of the main part. Dialects differ only inside a part; the first is the usual one. */
 const officeKinds = [
   { part: /^xl\/workbook\.bin$/, plain: [], macros: ["xlsb"] },
   { part: /^word\/|^document\.xml$/, plain: ["docx", "dotx"], macros: ["docm", "dotm"] },
@@ -40,8 +40,8 @@ function officeFormat(names: readonly string[], extension: string): string | und
   if (!kind) return undefined;
   // No name makes a document with macros one without.
   const hasMacros = names.some((name) => name.endsWith("vbaproject.bin"));
-  const variants = hasMacros ? kind.macros : [...kind.plain, ...kind.macros];
-  return variants.includes(extension) ? extension : variants[0];
+  const dialects = hasMacros ? kind.macros : [...kind.plain, ...kind.macros];
+  return dialects.includes(extension) ? extension : dialects[0];
 }
 
 /** https://docs.oasis-open.org/office/OpenDocument/v1.3/os/part2-packages/OpenDocument-v1.3-os-part2-packages.html */

@@ -2,7 +2,7 @@
 import { type SizeReader, upright } from "./size.js";
 import { readOrientation } from "./tiff.js";
 
-/** The header is the first chunk, except in Apple's variant. EXIF counts only before the pixels. */
+/** The header is the first chunk, except in Apple's dialect. EXIF counts only before the pixels. */
 export function* readPng(): SizeReader {
   let size: { width: number; height: number } | undefined;
   let orientation: number | undefined;

@@ -4,22 +4,22 @@ import fs from "node:fs/promises";
 import { basename, join } from "node:path";
 import type { Readable } from "node:stream";
 import { systemCode } from "../../base/errors.js";
-import type { ByteRange, IncomingFile, Storage, StoredFile } from "../../uploads/storage.js";
+import type { ByteRange, IncomingFile, Storage, StoredFile } from "../../uploads/ports/storage.js";
 import { isUploadId } from "../../uploads/upload.js";
 import { rename } from "./descriptor.js";
 import { ignoreMissing, storageError, throwStorageError } from "./failures.js";
 import { FileWriter } from "./file-writer.js";
 import { createFolder, Folders, syncFile, syncFolder } from "./folders.js";
 import { Layout } from "./layout.js";
-import { DiskPartials } from "./partials.js";
 import { readSmallFile, streamFile } from "./reading.js";
+import { DiskResumables } from "./resumables.js";
 import { DiskVariants } from "./variants.js";
 
 /** One plain file for each upload. A file's modification time is its sign of life. */
 export class DiskStorage implements Storage {
   readonly heartbeat = 1000;
   readonly variants: DiskVariants;
-  readonly partials: DiskPartials;
+  readonly resumables: DiskResumables;
   private readonly layout: Layout;
   private readonly folders = new Folders();
   /** Where each of this process's incoming files is now, by ID. */
@@ -30,7 +30,7 @@ export class DiskStorage implements Storage {
   constructor(root: string) {
     this.layout = new Layout(root);
     this.variants = new DiskVariants(this.layout);
-    this.partials = new DiskPartials(this.layout, this.folders);
+    this.resumables = new DiskResumables(this.layout, this.folders);
   }
 
   create(id: string): IncomingFile {

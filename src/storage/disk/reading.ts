@@ -1,6 +1,6 @@
 import fs from "node:fs/promises";
 import type { Readable } from "node:stream";
-import type { ByteRange } from "../../uploads/storage.js";
+import type { ByteRange } from "../../uploads/ports/storage.js";
 import { Descriptor } from "./descriptor.js";
 
 const readSize = 256 * 1024;

@@ -3,7 +3,7 @@ import { text } from "node:stream/consumers";
 import { GetObjectCommand, type MultipartUpload, type S3 } from "@aws-sdk/client-s3";
 import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
 import type { S3Settings } from "../../config/settings.js";
-import type { ByteRange, PresignOptions } from "../../uploads/storage.js";
+import type { ByteRange, PresignOptions } from "../../uploads/ports/storage.js";
 import { createClient } from "./client.js";
 import { Deleter } from "./deleter.js";
 import { download } from "./download.js";

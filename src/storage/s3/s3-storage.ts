@@ -1,13 +1,13 @@
 import type { Readable } from "node:stream";
 import { ClaimcheckError } from "../../base/errors.js";
 import type { S3Settings } from "../../config/settings.js";
-import type { ByteRange, IncomingFile, PresignOptions, Storage, StoredFile } from "../../uploads/storage.js";
+import type { ByteRange, IncomingFile, PresignOptions, Storage, StoredFile } from "../../uploads/ports/storage.js";
 import { Bucket } from "./bucket.js";
 import { Budget } from "./budget.js";
 import { Layout } from "./layout.js";
 import { partSizeFor } from "./multipart-upload.js";
 import { ObjectWriter } from "./object-writer.js";
-import { S3Partials } from "./partials.js";
+import { S3Resumables } from "./resumables.js";
 import { heartbeat, SignsOfLife } from "./signs-of-life.js";
 import { S3Variants } from "./variants.js";
 
@@ -29,7 +29,7 @@ const probeEvery = 5 * 60_000;
 export class S3Storage implements Storage {
   readonly heartbeat = heartbeat;
   readonly variants: S3Variants;
-  readonly partials: S3Partials;
+  readonly resumables: S3Resumables;
   private readonly partSize: number;
   private readonly bucket: Bucket;
   private readonly layout: Layout;
@@ -49,7 +49,7 @@ export class S3Storage implements Storage {
     this.budget = new Budget(sharedMemory);
     this.signs = new SignsOfLife(this.bucket, this.layout.incoming);
     this.variants = new S3Variants(this.bucket, this.layout);
-    this.partials = new S3Partials(this.bucket, this.layout, this.budget);
+    this.resumables = new S3Resumables(this.bucket, this.layout, this.budget);
   }
 
   create(id: string): IncomingFile {
@@ -111,7 +111,7 @@ export class S3Storage implements Storage {
       for await (const upload of this.bucket.unfinished(prefix)) {
         const id = this.layout.idOf(upload.Key ?? "");
         if (!id || this.signs.isHere(id) || this.bucket.ageOf(upload.Initiated) < idleFor) continue;
-        if ((await this.signs.idle(id)) < idleFor || (await this.partials.has(id))) continue;
+        if ((await this.signs.idle(id)) < idleFor || (await this.resumables.has(id))) continue;
         try {
           if (await this.bucket.abort(upload)) result.cleared += 1;
         } catch (error) {

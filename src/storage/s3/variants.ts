@@ -1,7 +1,7 @@
 import type { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
-import type { ByteRange } from "../../uploads/storage.js";
-import type { KeptVariant, VariantStorage } from "../../uploads/variant-storage.js";
+import type { ByteRange } from "../../uploads/ports/storage.js";
+import type { KeptVariant, VariantStorage } from "../../uploads/ports/variant-storage.js";
 import type { Bucket } from "./bucket.js";
 import { ignoring, throwStorageError } from "./failures.js";
 import type { Layout } from "./layout.js";

@@ -1,10 +1,10 @@
 import { ClaimcheckError } from "../../base/errors.js";
 import type { Spool } from "../../spool/spool.js";
 import type { Context } from "../context.js";
-import type { FileCheck } from "../file-check.js";
+import type { PolicyCheck } from "../intake/policy-check.js";
+import type { ResumableFile } from "../ports/resumable-storage.js";
 import type { Digests, RunningDigest } from "./digests.js";
 import { type Hold, quotaOf } from "./hold.js";
-import type { PartialFile } from "./partials.js";
 
 /** While an upload is shorter than this, its bytes are kept at hand to judge its type by, however small its chunks. */
 const longestHead = 16 * 1024;
@@ -36,7 +36,7 @@ export async function append(
 
   const most = length ?? check.limit;
   const amend = (state: unknown): Promise<void> => hold.change({ stored: state });
-  const file = await context.storage.partials.open(id, { offset, state: stored, most, amend });
+  const file = await context.storage.resumables.open(id, { offset, state: stored, most, amend });
   let spool: Spool<RunningDigest> | undefined;
   try {
     const digest = await digests.resume(id, hold.progress, most, () => hold.progress.offset);
@@ -63,8 +63,8 @@ class Appending {
     private readonly context: Context,
     private readonly hold: Hold,
     private readonly length: number | null,
-    private readonly check: FileCheck,
-    private readonly file: PartialFile,
+    private readonly check: PolicyCheck,
+    private readonly file: ResumableFile,
     private readonly spool: Spool<RunningDigest>,
   ) {
     const { offset, head = offset === 0 ? "" : undefined } = hold.progress;

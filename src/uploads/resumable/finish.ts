@@ -1,16 +1,16 @@
 import { createHash } from "node:crypto";
 import type { Readable } from "node:stream";
-import { examineStored } from "../../content-type/stored.js";
+import { detectStored } from "../../content-type/stored.js";
+import { withFields } from "../claims/fields.js";
+import { toTraits } from "../claims/traits.js";
 import type { Context } from "../context.js";
-import { toTraits } from "../examine.js";
-import { withFields } from "../fields.js";
-import { inspectFile } from "../inspect.js";
-import { whileNaming } from "../reservation.js";
-import type { ByteRange } from "../storage.js";
+import { inspectFile } from "../intake/inspect.js";
+import { whileNaming } from "../intake/reservation.js";
+import { lostBytes } from "../ports/resumable-storage.js";
+import type { ByteRange } from "../ports/storage.js";
 import type { Upload } from "../upload.js";
 import type { Digests } from "./digests.js";
 import type { Hold } from "./hold.js";
-import { lostBytes } from "./partials.js";
 
 /**
  * Makes a pending upload of one whose bytes are all recorded: publish them, check them, then commit. The bytes can no
@@ -26,7 +26,7 @@ export async function finish(context: Context, digests: Digests, hold: Hold): Pr
     if (!stream) throw lostBytes();
     return stream;
   };
-  const found = await examineStored({ filename, declaredType: hold.progress.declaredType, size, read });
+  const found = await detectStored({ filename, declaredType: hold.progress.declaredType, size, read });
   const traits = toTraits(found.traits);
   hold.newCheck().assertAllowed(found.contentType, traits);
   const sha256 = (await digests.finish(id, hold.progress)) ?? (await digestOf(await read()));
@@ -43,13 +43,13 @@ export async function finish(context: Context, digests: Digests, hold: Hold): Pr
 async function publish(context: Context, { row: { id, size }, progress }: Hold): Promise<void> {
   const { catalog, storage } = context;
   await whileNaming(context, id, async () => {
-    await storage.partials.publish(id, progress.stored, size);
+    await storage.resumables.publish(id, progress.stored, size);
     // An upload that was purged meanwhile has no row left to answer for these bytes.
     const [row] = await catalog.get([id]);
     const [failure] = row && !row.marked ? [] : (await storage.remove([id])).values();
     if (failure) throw failure;
   });
-  const [err] = (await storage.partials.remove([id])).values();
+  const [err] = (await storage.resumables.remove([id])).values();
   if (err) context.log.warn({ id, err }, "the pieces of a finished upload are left for the janitor");
 }
 

@@ -1,12 +1,12 @@
 import { ClaimcheckError } from "../../base/errors.js";
+import { requireLive } from "../claims/find.js";
 import type { Context } from "../context.js";
-import { FileCheck } from "../file-check.js";
-import { requireLive } from "../find.js";
+import { PolicyCheck } from "../intake/policy-check.js";
+import { quotaLimit } from "../intake/quota.js";
 import { type Policy, policyNamed, requireFileRule } from "../policy.js";
-import { quotaLimit } from "../quota.js";
-import { purge } from "../sweep.js";
+import type { Quota, ResumableRow, Step } from "../ports/resumable-rows.js";
+import { purge } from "../sweep/sweep.js";
 import type { UploadRow } from "../upload.js";
-import type { Arrival, Quota, Step } from "./arrivals.js";
 
 /** How far a resumable upload has come. This is stored, so a later release must be able to read it. */
 export interface Progress {
@@ -36,18 +36,18 @@ export class Hold {
 
   constructor(
     private readonly context: Context,
-    arrival: Arrival,
+    found: ResumableRow,
   ) {
-    this.row = arrival.row;
-    this.fence = arrival.fence;
-    this.progress = JSON.parse(arrival.progress);
+    this.row = found.row;
+    this.fence = found.fence;
+    this.progress = JSON.parse(found.progress);
   }
 
   /** Finds an upload that is unfinished or pending. A claimed one belongs to its record, and looks like none. */
   static async of(context: Context, id: string): Promise<Hold> {
-    const arrival = await context.catalog.arrivals.get(id);
-    if (arrival?.row.status !== "INCOMPLETE") requireLive(id, arrival?.row.record ? undefined : arrival?.row);
-    return new Hold(context, arrival as Arrival);
+    const found = await context.catalog.resumables.get(id);
+    if (found?.row.status !== "INCOMPLETE") requireLive(id, found?.row.record ? undefined : found?.row);
+    return new Hold(context, found as ResumableRow);
   }
 
   get isWhole(): boolean {
@@ -58,18 +58,18 @@ export class Hold {
     return policyNamed(this.context.policies, this.row.policy);
   }
 
-  newCheck(): FileCheck {
+  newCheck(): PolicyCheck {
     const { formField: name, filename } = this.row;
     const source = { name, filename, declaredType: this.progress.declaredType };
-    return new FileCheck(this.context.limits, source, requireFileRule(this.policy, name));
+    return new PolicyCheck(this.context.limits, source, requireFileRule(this.policy, name));
   }
 
   /** Changes are made in the order asked. */
   change(progress: Partial<Progress>, step: Omit<Step, "progress"> = {}): Promise<void> {
     const changed = this.latest.then(async () => {
       const next = { ...this.progress, ...progress };
-      const { arrivals } = this.context.catalog;
-      const row = await arrivals.advance(this.row.id, this.fence, { ...step, progress: JSON.stringify(next) });
+      const { resumables } = this.context.catalog;
+      const row = await resumables.advance(this.row.id, this.fence, { ...step, progress: JSON.stringify(next) });
       if (!row) {
         await Hold.of(this.context, this.row.id);
         throw takenOver();

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { ClaimcheckError } from "../../base/errors.js";
+import { discardPending } from "../claims/delete.js";
+import { withFields } from "../claims/fields.js";
+import { requireLive } from "../claims/find.js";
 import type { Context } from "../context.js";
-import { discardPending } from "../delete.js";
-import { withFields } from "../fields.js";
-import { FileCheck } from "../file-check.js";
 import { cleanFilename } from "../filename.js";
-import { requireLive } from "../find.js";
-import type { LoneFile } from "../lone-file.js";
-import type { Terms } from "../receive.js";
+import type { LoneFile } from "../intake/lone-file.js";
+import { PolicyCheck } from "../intake/policy-check.js";
+import type { Terms } from "../intake/receive.js";
 import { newUploadId, type Upload } from "../upload.js";
 import { append, type Chunk, isRefusal, pastTheEnd } from "./append.js";
 import { Digests } from "./digests.js";
@@ -41,7 +41,7 @@ export class Resumables {
   ): Promise<Standing> {
     const { context } = this;
     const size = length ?? 0;
-    new FileCheck(context.limits, source, rule).assertSize(size);
+    new PolicyCheck(context.limits, source, rule).assertSize(size);
     await context.freeSpace.expect(size);
 
     const id = newUploadId();
@@ -49,7 +49,7 @@ export class Resumables {
     const file = { ...known, policy: policy.name, contentType: "", sha256: "", image: null, charset: null };
     const start: Progress = { offset: 0, length, metadata, declaredType: source.declaredType };
     const progress = JSON.stringify(start);
-    const row = await context.catalog.arrivals.begin(file, policy.ttl, quotaOf(context, quotaKey), progress);
+    const row = await context.catalog.resumables.begin(file, policy.ttl, quotaOf(context, quotaKey), progress);
     const hold = new Hold(context, { row, fence: 0, progress });
     try {
       if (chunk || length === 0) await this.carryOn(hold, { length, chunk: chunk ?? noBytes });

@@ -1,0 +1,42 @@
+import { ClaimcheckError } from "../../base/errors.js";
+
+/**
+ * The bytes of unfinished uploads. Storage describes each with a `State`, plain JSON that the catalog keeps. A writer
+ * may freeze at any point and wake long after another has taken over, so nothing that it then does may change a byte
+ * that a later state covers. Whatever finds such bytes missing throws `lostBytes()`.
+ */
+export interface ResumableStorage<State = unknown> {
+  /** The caller must prove that it holds the upload after this, and before it uses the result. */
+  open(id: string, place: Place<State>): Promise<ResumableFile<State>>;
+  /** Puts the whole file under its ID, durably. It can be repeated, also by two processes at once. */
+  publish(id: string, state: State, size: number): Promise<void>;
+  /** Removes all but the published file, and returns the failures by ID. */
+  remove(ids: string[]): Promise<Map<string, Error>>;
+  /** The ID of every upload that has something here. */
+  list(): AsyncIterable<string>;
+}
+
+/** Where a writer carries on. */
+export interface Place<State> {
+  offset: number;
+  /** Undefined until a first one is recorded. */
+  state: State | undefined;
+  /** The size that the file cannot pass. */
+  most: number;
+  /** Durably records another state for the same bytes. Throws if the upload has been taken over. */
+  amend(state: State): Promise<void>;
+}
+
+/** One request's access to the bytes. Await each call before the next. After a failure, only close it. */
+export interface ResumableFile<State = unknown> {
+  /** The chunk may be used again once this resolves. */
+  write(chunk: Buffer): Promise<void>;
+  /** Makes what was written durable, has `record` commit the state that covers it, then drops what that replaced. */
+  save(record: (state: State) => Promise<void>): Promise<void>;
+  /** Never throws. Afterwards nothing touches the bytes. */
+  close(): Promise<void>;
+}
+
+export function lostBytes(): ClaimcheckError {
+  return new ClaimcheckError("EXPIRED", "Storage no longer holds the bytes sent so far. Start the upload again.");
+}

@@ -1,0 +1,82 @@
+import type { Readable } from "node:stream";
+import type { ResumableStorage } from "./resumable-storage.js";
+import type { VariantStorage } from "./variant-storage.js";
+
+/** The bytes. IDs must pass `isUploadId`. Failures are ClaimcheckErrors: UNAVAILABLE or STORAGE_FULL. */
+export interface Storage extends Upkeep {
+  readonly variants: VariantStorage;
+  readonly resumables: ResumableStorage;
+  create(id: string): IncomingFile;
+  /** Undefined if there are no such bytes. */
+  read(id: string, range?: ByteRange): Promise<Readable | undefined>;
+  /**
+   * A whole file in one buffer, which costs far less than a stream. It reads at most one byte more than `size`, so a
+   * file of another size gives a buffer of another length. Undefined if there are no such bytes.
+   */
+  readSmall(id: string, size: number): Promise<Buffer | undefined>;
+  /** A URL at which storage itself serves the bytes, if it can. It does not check that they are there. */
+  presign?(id: string, options: PresignOptions): Promise<string>;
+  /** Removes what it can, durably, and returns the failures by ID. Bytes that are already gone are no failure. */
+  remove(ids: string[]): Promise<Map<string, Error>>;
+  stat(id: string): Promise<StoredFile | undefined>;
+  /** The ID of every published file. */
+  list(): AsyncIterable<string>;
+}
+
+interface Upkeep {
+  /** How often an incoming file shows a sign of life, in milliseconds, from `create` to `release` or `discard`. */
+  readonly heartbeat: number;
+  /**
+   * Removes unpublished files with no sign of life for `idleFor` milliseconds, as a crash leaves them. With `ids`, it
+   * need look at no others. That is the only way to find them on MinIO, which cannot list them.
+   */
+  clearIncoming(idleFor: number, ids?: string[]): Promise<{ cleared: number; failures: Error[] }>;
+  /** Infinity where there is no such limit. */
+  freeBytes(): Promise<number>;
+  /** The ID of the catalog that these bytes belong to, if one was ever written. */
+  identity(): Promise<string | undefined>;
+  /** Prepares empty storage and writes the identity, durably, unless there is one. */
+  adopt(identity: string): Promise<void>;
+  /** Throws unless a file could be written now. On S3, a write that worked is trusted until one fails, or for minutes. */
+  check(): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** A file on its way in: write, finish, publish, release; or discard, after any step, failed or not. */
+export interface IncomingFile {
+  /** Await it before the next call. The chunk may then be used again. */
+  write(chunk: Buffer): Promise<void>;
+  /** No more chunks follow. */
+  finish(): Promise<void>;
+  /** Reads a finished file that is not yet published. */
+  read(): Promise<Readable>;
+  /** Puts the file under its ID. The bytes and the name are both durable when this returns. */
+  publish(): Promise<void>;
+  /** Ends the signs of life, and leaves the published file alone. */
+  release(): void;
+  /** Removes every trace, published or not. */
+  discard(): Promise<void>;
+}
+
+export interface PresignOptions {
+  /** The name under which a variant is kept. Without it, the URL serves the original. */
+  variant?: string | undefined;
+  /** How long the URL works, in seconds from the start of this one. */
+  expiresIn: number;
+  /** The headers that storage answers with. */
+  contentType: string;
+  contentDisposition: string;
+  cacheControl: string;
+}
+
+/** Both ends are included. */
+export interface ByteRange {
+  start: number;
+  end: number;
+}
+
+export interface StoredFile {
+  size: number;
+  /** Milliseconds since its last sign of life. */
+  idle: number;
+}

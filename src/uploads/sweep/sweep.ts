@@ -1,0 +1,121 @@
+import { setImmediate as yieldToRequests } from "node:timers/promises";
+import { isMeasured } from "../../content-type/traits.js";
+import type { Logger, Store } from "../context.js";
+import type { MarkedRow, Purged, PurgeTarget } from "../ports/catalog.js";
+import type { Storage } from "../ports/storage.js";
+import { removeUnacknowledged } from "./abandoned.js";
+import { clearStrayPieces } from "./stray-pieces.js";
+
+const batchSize = 250;
+
+/** A file or reservation that has shown no sign of life for this long belongs to a process that died. */
+export const staleAfter = 5 * 60_000;
+
+export interface SweepResult {
+  /** Uploads whose bytes and row are gone. */
+  removed: number;
+  bytes: number;
+  /** Files that would not go. The next sweep tries them again. */
+  failed: number;
+}
+
+export interface SweepOptions {
+  /** Also takes the pending uploads created by this time, expired or not. */
+  createdBy?: number | undefined;
+  /** Hears the running total after each batch, and ends the sweep there by returning false. */
+  onBatch(total: SweepResult): boolean;
+}
+
+type Sweeper = Store & { log: Logger };
+
+/** Adds its work to `total`, and yields after each batch. */
+type Phase = (sweeper: Sweeper, total: SweepResult, createdBy: number | undefined) => AsyncGenerator<void>;
+
+const phases: Phase[] = [
+  markExpired,
+  purgeMarked,
+  counting((sweeper) => removeUnacknowledged(sweeper, staleAfter)),
+  clearIncoming,
+  counting(clearStrayPieces),
+];
+
+/**
+ * Mark the row, remove the bytes, remove the row: wherever a sweep is cut off, the next one carries on. A phase that
+ * fails does not stop the others, since on a full disk they free the space that it needs.
+ */
+export async function sweep(sweeper: Sweeper, { createdBy, onBatch }: SweepOptions): Promise<void> {
+  const total: SweepResult = { removed: 0, bytes: 0, failed: 0 };
+  const failures: unknown[] = [];
+  let carryOn = true;
+  for (const phase of phases) {
+    try {
+      for await (const _ of phase(sweeper, total, createdBy)) {
+        carryOn = onBatch(total) && (await yieldToRequests(true));
+        if (!carryOn) break;
+      }
+    } catch (error) {
+      failures.push(error);
+    }
+    if (!carryOn) break;
+  }
+  if (failures.length > 0) throw failures[0];
+}
+
+async function* markExpired({ catalog }: Sweeper, _: SweepResult, createdBy: number | undefined): AsyncGenerator<void> {
+  while ((await catalog.markExpired(batchSize, createdBy)) > 0) yield;
+}
+
+async function* purgeMarked(sweeper: Sweeper, total: SweepResult): AsyncGenerator<void> {
+  for (let after = 0; ; ) {
+    const { rows, failed } = await purge(sweeper, { after, limit: batchSize });
+    const last = rows.at(-1);
+    if (!last) return;
+    after = last.position;
+    total.failed += failed;
+    for (const row of rows.filter(({ removed }) => removed)) {
+      total.removed += 1;
+      total.bytes += row.size;
+    }
+    yield;
+  }
+}
+
+/** A phase made of work that yields, after each batch, how many files would not go. */
+function counting(work: (sweeper: Sweeper) => AsyncIterable<number>): Phase {
+  return async function* (sweeper, total) {
+    for await (const failed of work(sweeper)) {
+      total.failed += failed;
+      yield;
+    }
+  };
+}
+
+async function* clearIncoming({ storage, log }: Sweeper, total: SweepResult): AsyncGenerator<void> {
+  const { cleared, failures } = await storage.clearIncoming(staleAfter);
+  if (cleared > 0) log.info({ cleared }, "cleared stale incoming files");
+  for (const err of failures) log.warn({ err }, "could not clear a stale incoming file");
+  total.failed += failures.length;
+  yield;
+}
+
+/** Removes the bytes of marked rows, then the rows whose bytes went. */
+export async function purge(sweeper: Sweeper, target: PurgeTarget): Promise<{ rows: Purged[]; failed: number }> {
+  let failed = 0;
+  const rows = await sweeper.catalog.purge(target, async (marked) => {
+    const failures = await removeBytes(sweeper.storage, marked);
+    for (const [id, err] of failures) sweeper.log.warn({ id, err }, "could not remove a file");
+    failed = failures.size;
+    return marked.map(({ id }) => id).filter((id) => !failures.has(id));
+  });
+  return { rows, failed };
+}
+
+/** The pieces of an unfinished upload go first, so that a late request cannot publish them after the file has gone. */
+async function removeBytes(storage: Storage, rows: MarkedRow[]): Promise<Map<string, Error>> {
+  const idsOf = (test: (row: MarkedRow) => boolean): string[] => rows.filter(test).map(({ id }) => id);
+  return new Map([
+    ...(await storage.resumables.remove(idsOf(({ sha256 }) => sha256 === ""))),
+    ...(await storage.remove(idsOf(() => true))),
+    ...(await storage.variants.remove(idsOf(({ contentType }) => isMeasured(contentType)))),
+  ]);
+}
