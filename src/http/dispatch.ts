@@ -40,7 +40,19 @@ export async function dispatch(service: Service, route: Route, call: Call, param
       caller = await identify(gate, call, params);
       authorize(caller, route.access, service.policies);
     }
-    reply = await route.handle({ service, request: call, url, params, id, caller, body, outgoing, baseUrl, report });
+    reply = await route.handle({
+      service,
+      request: call,
+      url,
+      params,
+      id,
+      caller,
+      requestId,
+      body,
+      outgoing,
+      baseUrl,
+      report,
+    });
   } catch (error) {
     reply = errorReply(report(error), route);
   }

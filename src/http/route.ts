@@ -37,6 +37,8 @@ export interface Exchange {
   /** The route's `:id`. */
   id: string;
   caller: Caller;
+  /** As in the log and in `X-Request-Id`. */
+  requestId: string;
   body: RequestBody;
   /** Absent when the app is not served by Node's HTTP server. */
   outgoing: ServerResponse | undefined;
@@ -65,5 +67,7 @@ export function errorReply(error: ClaimcheckError, route?: Route): Reply {
   if (code === "UNAVAILABLE") headers["retry-after"] = "1";
   if (code === "METHOD_NOT_ALLOWED") headers.allow = String(details.allow);
   if (code === "RANGE_NOT_SATISFIABLE") headers["content-range"] = `bytes */${details.size}`;
-  return json(status, route?.errorBody?.(error) ?? { error: message, code, details }, headers);
+  // https://tus.io/protocols/resumable-upload#checksum
+  const tusStatus = code === "DIGEST_MISMATCH" && route?.headers?.["tus-resumable"] ? 460 : undefined;
+  return json(tusStatus ?? status, route?.errorBody?.(error) ?? { error: message, code, details }, headers);
 }
