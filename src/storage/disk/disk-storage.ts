@@ -3,15 +3,23 @@ import type { StatsFs } from "node:fs";
 import fs from "node:fs/promises";
 import { basename, join } from "node:path";
 import type { Readable } from "node:stream";
-import { systemCode } from "../../base/errors.js";
-import type { ByteRange, IncomingFile, Storage, StoredFile } from "../../uploads/ports/storage.js";
+import { ClaimcheckError, systemCode } from "../../base/errors.js";
+import type {
+  ByteRange,
+  IncomingCopy,
+  IncomingFile,
+  Storage,
+  StoredFile,
+  WithRoom,
+} from "../../uploads/ports/storage.js";
 import { isUploadId } from "../../uploads/upload.js";
+import { copyBytes, hardLink } from "./copying.js";
 import { rename } from "./descriptor.js";
 import { ignoreMissing, storageError, throwStorageError } from "./failures.js";
 import { FileWriter } from "./file-writer.js";
 import { createFolder, Folders, syncFile, syncFolder } from "./folders.js";
 import { Layout } from "./layout.js";
-import { readSmallFile, streamFile } from "./reading.js";
+import { listIds, readSmallFile, streamFile } from "./reading.js";
 import { DiskResumables } from "./resumables.js";
 import { DiskVariants } from "./variants.js";
 
@@ -26,6 +34,8 @@ export class DiskStorage implements Storage {
   private readonly live = new Map<string, string>();
   private readonly pulse = setInterval(() => this.touchLiveFiles(), this.heartbeat).unref();
   private touching = false;
+  /** Real copies take turns, because each holds a thread of the pool for as long as it lasts. */
+  private lastCopy: Promise<unknown> = Promise.resolve();
 
   constructor(root: string) {
     this.layout = new Layout(root);
@@ -48,13 +58,38 @@ export class DiskStorage implements Storage {
       },
       release: () => this.live.delete(id),
       discard: async () => {
-        const mayBePublished = this.live.get(id) !== incomingPath;
-        this.live.delete(id);
         await writer.abandon();
-        await fs.unlink(incomingPath).catch(ignoreMissing);
-        const failure = mayBePublished && (await this.remove([id])).get(id);
-        if (failure) throw failure;
+        await this.discard(id, this.live.get(id) !== incomingPath);
       },
+    };
+  }
+
+  copy(sourceId: string, id: string, size: number, withRoom: WithRoom = (_, write) => write()): IncomingCopy {
+    const { layout, folders, live } = this;
+    const [source, draft, folder, path] = [
+      layout.file(sourceId),
+      layout.incomingFile(id),
+      layout.folder(id),
+      layout.file(id),
+    ];
+    const publish = async (): Promise<void> => {
+      live.set(id, path);
+      if (await folders.inside(folder, () => hardLink(source, path))) return folders.sync(folder);
+      const copied = this.lastCopy.then(() => withRoom(size, () => copyBytes(source, draft)));
+      this.lastCopy = copied.catch(() => {});
+      await copied;
+      // Some systems give a copy its original's time.
+      await fs.utimes(draft, new Date(), new Date());
+      await folders.moveInto(folder, draft, path);
+    };
+    return {
+      publish: () =>
+        publish().catch(async (error: unknown) => {
+          await this.missingFile(error);
+          throw new ClaimcheckError("NOT_FOUND", "The upload to copy has gone.", { ids: [sourceId] });
+        }),
+      release: () => live.delete(id),
+      discard: () => this.discard(id, live.has(id)),
     };
   }
 
@@ -93,16 +128,14 @@ export class DiskStorage implements Storage {
   }
 
   async *list(): AsyncIterable<string> {
-    for (const folder of (await fs.readdir(this.layout.files).catch(ignoreMissing)) ?? []) {
-      if (!/^[0-9a-f]{2}$/.test(folder)) continue;
-      try {
-        for await (const { name } of await fs.opendir(join(this.layout.files, folder))) {
-          if (isUploadId(name) && name.startsWith(folder)) yield name;
-        }
-      } catch (error) {
-        // A folder that was tidied away, or a stray file with a folder's name, holds no uploads.
-        if (systemCode(error) !== "ENOTDIR") ignoreMissing(error);
-      }
+    for await (const ids of listIds(this.layout.files)) yield* ids;
+  }
+
+  async *listSizes(): AsyncIterable<{ id: string; size: number }> {
+    await this.layout.assertMounted();
+    for await (const ids of listIds(this.layout.files)) {
+      const found = await Promise.all(ids.map((id) => this.stat(id)));
+      yield* ids.flatMap((id, index) => (found[index] ? { id, size: found[index].size } : []));
     }
   }
 
@@ -132,18 +165,17 @@ export class DiskStorage implements Storage {
   }
 
   async adopt(identity: string): Promise<void> {
-    try {
-      await createFolder(this.layout.incoming);
-      await createFolder(this.layout.files);
-      if ((await this.identity()) !== undefined) return;
-      const draft = join(this.layout.incoming, `${basename(this.layout.identity)}-${randomUUID()}`);
-      await fs.writeFile(draft, `${identity}\n`);
-      await syncFile(draft);
-      await rename(draft, this.layout.identity);
-      await syncFolder(this.layout.root);
-    } catch (error) {
-      throwStorageError(error);
-    }
+    for (const folder of [this.layout.incoming, this.layout.files]) await createFolder(folder).catch(throwStorageError);
+    if ((await this.identity()) === undefined) await this.writeNote(this.layout.identity, identity);
+  }
+
+  async sweeps(): Promise<number> {
+    const text = await fs.readFile(this.layout.sweeps, "utf8").catch((error: unknown) => this.missingFile(error));
+    return Number.parseInt(text ?? "", 10) || 0;
+  }
+
+  setSweeps(count: number): Promise<void> {
+    return this.writeNote(this.layout.sweeps, String(count));
   }
 
   async check(): Promise<void> {
@@ -161,10 +193,31 @@ export class DiskStorage implements Storage {
     clearInterval(this.pulse);
   }
 
-  /** A file counts as missing only while storage itself is there: under a lost mount, every file would look gone. */
+  /** Replaces a file in the root, durably and whole. Its draft cannot be written on a bare mount point. */
+  private async writeNote(path: string, text: string): Promise<void> {
+    const draft = join(this.layout.incoming, `${basename(path)}-${randomUUID()}`);
+    try {
+      await fs.writeFile(draft, `${text}\n`);
+      await syncFile(draft);
+      await rename(draft, path);
+      await syncFolder(this.layout.root);
+    } catch (error) {
+      await fs.unlink(draft).catch(() => {});
+      throwStorageError(error);
+    }
+  }
+
+  /** Removes a file that is not to be committed, under either of its names. */
+  private async discard(id: string, mayBePublished: boolean): Promise<void> {
+    this.live.delete(id);
+    await fs.unlink(this.layout.incomingFile(id)).catch(ignoreMissing);
+    const failure = mayBePublished && (await this.remove([id])).get(id);
+    if (failure) throw failure;
+  }
+
   private async missingFile(error: unknown): Promise<undefined> {
     ignoreMissing(error);
-    await fs.access(this.layout.files).catch(throwStorageError);
+    await this.layout.assertMounted();
     return undefined;
   }
 

@@ -48,17 +48,22 @@ export class Folders {
 
   /** Moves a file into `folder`, durably. */
   async moveInto(folder: string, from: string, to: string): Promise<void> {
+    await this.inside(folder, () => rename(from, to));
+    await this.sync(folder);
+  }
+
+  /** Runs `add`, which makes a name in `folder`, once the folder is durably there. */
+  async inside<Result>(folder: string, add: () => Promise<Result>): Promise<Result> {
     try {
       await this.ensure(folder);
-      await rename(from, to);
+      return await add();
     } catch (error) {
       if (systemCode(error) !== "ENOENT") throw error;
       // Someone may have tidied the folder away while it was empty.
       this.made.delete(folder);
       await this.ensure(folder);
-      await rename(from, to);
+      return add();
     }
-    await this.sync(folder);
   }
 
   /** Resolves after a sync that began later than this call: one that is already running may have missed the change. */

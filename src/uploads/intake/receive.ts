@@ -13,6 +13,9 @@ export interface Terms {
   policy: Policy;
   /** Null for the backend, which no quota binds. */
   quotaKey: string | null;
+  /** Whoever pays for the space, and the most that they may hold. The cap binds the backend too. */
+  tenant?: string | null | undefined;
+  maxTenantBytes?: number | null | undefined;
 }
 
 /**

@@ -1,6 +1,9 @@
 import type { Readable } from "node:stream";
+import type { ByteRange } from "./byte-range.js";
 import type { ResumableStorage } from "./resumable-storage.js";
 import type { VariantStorage } from "./variant-storage.js";
+
+export type { ByteRange };
 
 /** The bytes. IDs must pass `isUploadId`. Failures are ClaimcheckErrors: UNAVAILABLE or STORAGE_FULL. */
 export interface Storage extends Upkeep {
@@ -58,6 +61,12 @@ export interface IncomingFile {
   discard(): Promise<void>;
 }
 
+/** A copy on its way in. Nothing is written before `publish`, which throws NOT_FOUND if the original has gone. */
+export type IncomingCopy = Pick<IncomingFile, "publish" | "release" | "discard">;
+
+/** Runs `write`, which puts that many bytes on the disk at one go, or throws STORAGE_FULL if they must not be taken. */
+export type WithRoom = (bytes: number, write: () => Promise<void>) => Promise<void>;
+
 export interface PresignOptions {
   /** The name under which a variant is kept. Without it, the URL serves the original. */
   variant?: string | undefined;
@@ -67,12 +76,6 @@ export interface PresignOptions {
   contentType: string;
   contentDisposition: string;
   cacheControl: string;
-}
-
-/** Both ends are included. */
-export interface ByteRange {
-  start: number;
-  end: number;
 }
 
 export interface StoredFile {

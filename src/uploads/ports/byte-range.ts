@@ -1,0 +1,5 @@
+/** Both ends are included. */
+export interface ByteRange {
+  start: number;
+  end: number;
+}
