@@ -6,9 +6,9 @@ import {
   assertPair,
   catalogPathIn,
   closeStore,
+  noStore,
   openStorage,
   openStore,
-  refusal,
   type StoreLocation,
 } from "../service/store.js";
 import { whyNotWritable } from "../storage/disk/writable.js";
@@ -50,7 +50,7 @@ export async function viewOfCopy(location: StoreLocation): Promise<StoreInView &
   const path = catalogPathIn(resolve(location.dataDir));
   const before = existsSync(path) && (await stamp(path));
   const catalog = before && (await openCopy(path));
-  if (!catalog) throw refusal(`There is no Claimcheck store in ${resolve(location.dataDir)}.`);
+  if (!catalog) throw noStore(location);
   const store = { catalog, storage: await openStorage(location), isStale: async () => (await stamp(path)) !== before };
   try {
     assertPair(await catalog.identity(), await store.storage.identity(), location);

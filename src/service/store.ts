@@ -21,28 +21,33 @@ export function storagePathIn(dataDir: string): string {
   return join(dataDir, "storage");
 }
 
-/**
- * Opens a catalog and the storage that belongs to it, or refuses. With `create`, makes a new store where there is
- * neither; it never makes one half to go with an existing other half.
- */
+interface Opening {
+  /** Makes a new store where there is neither half. It never makes one half to go with an existing other half. */
+  create: boolean;
+  /** A backup that is opened to take uploads stops being one. The same as `create` unless given. */
+  takesUploads?: boolean;
+  clock: Clock;
+}
+
+/** Opens a catalog and the storage that belongs to it, or refuses. `isNew` says that there was no store before. */
 export async function openStore(
   location: StoreLocation,
-  { create, clock }: { create: boolean; clock: Clock },
-): Promise<Store> {
-  await assertWritable(...writtenPaths(location, create));
-  await admitIfBackup(catalogPathIn(resolve(location.dataDir)), create);
+  { create, takesUploads = create, clock }: Opening,
+): Promise<Store & { isNew: boolean }> {
+  await assertWritable(...writtenPaths(location, create, takesUploads));
+  await admitIfBackup(catalogPathIn(resolve(location.dataDir)), takesUploads);
   const storage = await openStorage(location);
   let catalog: Catalog | undefined;
   try {
     const unused = await isUnused(storage);
     catalog = await openCatalog(location, clock, create && unused);
-    if (!catalog && unused) throw refusal(`There is no Claimcheck store in ${describe(location).catalog}.`);
+    if (!catalog && unused) throw noStore(location);
     if (!catalog) {
       const { catalog: rows, storage: bytes } = describe(location);
       throw refusal(`The storage in ${bytes} is in use, but its catalog in ${rows} is missing or empty. ${restore}`);
     }
     await pair({ catalog, storage }, location);
-    return { catalog, storage };
+    return { catalog, storage, isNew: unused };
   } catch (error) {
     await catalog?.close();
     await storage.close();
@@ -51,12 +56,12 @@ export async function openStore(
 }
 
 /** SQLite writes beside its file, too. Without `create`, what is not there will not be made, and is not judged. */
-function writtenPaths({ dataDir, databaseUrl, s3 }: StoreLocation, create: boolean): string[] {
+function writtenPaths({ dataDir, databaseUrl, s3 }: StoreLocation, create: boolean, takesUploads: boolean): string[] {
   const folder = resolve(dataDir);
   const rows = databaseUrl ? [] : [folder, catalogPathIn(folder)];
-  if (!create) return existsSync(catalogPathIn(folder)) ? rows : [];
+  if (!create && !databaseUrl && !existsSync(catalogPathIn(folder))) return [];
   const { incoming, files } = new Layout(storagePathIn(folder));
-  return s3 ? rows : [...rows, incoming, files];
+  return s3 || !takesUploads ? rows : [...rows, incoming, files];
 }
 
 export async function closeStore({ catalog, storage }: Store): Promise<void> {
@@ -132,6 +137,12 @@ function describe({ dataDir, databaseUrl, s3 }: StoreLocation): { catalog: strin
     catalog: databaseUrl ? "the database at databaseUrl" : resolve(dataDir),
     storage: s3 ? `the bucket ${s3.bucket}${s3.prefix ? ` under ${s3.prefix}` : ""}` : storagePathIn(resolve(dataDir)),
   };
+}
+
+export function noStore(location: StoreLocation): ClaimcheckError {
+  const advice = location.databaseUrl ? "Check that setting." : "Check the path, and that its disk is mounted.";
+  const message = `There is no Claimcheck store in ${describe(location).catalog}. ${advice}`;
+  return new ClaimcheckError("UNAVAILABLE", message, { noStore: true });
 }
 
 export function refusal(message: string): ClaimcheckError {
