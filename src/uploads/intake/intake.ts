@@ -9,6 +9,8 @@ import type { Lease } from "./reservation.js";
 
 export interface FileSource extends DeclaredFile {
   readonly body: AsyncIterable<Buffer>;
+  /** Is shown the SHA-256 in hex once the bytes have ended, and throws to refuse them. */
+  verify?(sha256: string): void;
 }
 
 interface Measured {
@@ -49,6 +51,7 @@ export class Intake {
     try {
       const { contentType, size, traits } = await this.stream(source, rule, spool);
       const sha256 = await spool.finish();
+      source.verify?.(sha256);
       await incoming.finish();
       this.finished.push({ id, source, incoming, contentType, size, traits, sha256 });
     } finally {

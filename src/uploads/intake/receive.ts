@@ -15,7 +15,9 @@ export interface Terms {
   quotaKey: string | null;
   /** Whoever pays for the space, and the most that they may hold. The cap binds the backend too. */
   tenant?: string | null | undefined;
-  maxTenantBytes?: number | null | undefined;
+  maxTenantBytes?: number | undefined;
+  /** Bytes that are certain to come, so that a cap can refuse them before any is read. */
+  knownSize?: number | undefined;
 }
 
 /**
