@@ -111,22 +111,50 @@ function fromEnv(env: NodeJS.ProcessEnv): Entry[] {
   ];
   const known = new Map(paths.map((path) => [`CLAIMCHECK_${spell(path.join("_"), "_").toUpperCase()}`, path]));
   const entries: Entry[] = env.PORT ? [{ path: ["port"], value: env.PORT, source: "PORT" }] : [];
-  // Sorted, so that CLAIMCHECK_S3 comes before the variables that override parts of it.
-  for (const [source, text] of Object.entries(env).sort(([a], [b]) => (a < b ? -1 : 1))) {
+  for (const [source, text] of Object.entries(env)) {
     if (!source.startsWith("CLAIMCHECK_") || notSettings.test(source) || notSettings.test(`${source}=${text}`))
       continue;
-    const path = known.get(source);
+    const name = source.replace(/_FILE$/, "");
+    const path = known.get(name);
     if (!path) throw invalid(`The environment variable ${source} is not a setting.`);
     // An empty key is far more likely a secret that failed to arrive than a wish for open mode.
-    if (!text && source !== "CLAIMCHECK_API_KEY") continue;
-    try {
-      const isJson = /^CLAIMCHECK_(POLICIES|S3|VARIANTS)$/.test(source);
-      entries.push({ path, value: isJson ? parseJson(text ?? "") : text, source });
-    } catch (error) {
-      throw invalid(`The environment variable ${source} cannot be read: ${(error as Error).message}`);
-    }
+    if (!text && name !== "CLAIMCHECK_API_KEY") continue;
+    const value = readVariable(name, env) ?? "";
+    const isJson = /^CLAIMCHECK_(POLICIES|S3|VARIANTS)$/.test(name);
+    entries.push({ path, value: isJson ? reading(source, () => parseJson(value)) : value, source });
   }
-  return entries;
+  // CLAIMCHECK_S3 comes before the variables that override parts of it.
+  return entries.sort((a, b) => a.path.length - b.path.length);
+}
+
+/** The variable's value, or else the text of the file that NAME_FILE names. */
+function readVariable(name: string, env: NodeJS.ProcessEnv): string | undefined {
+  const file = env[`${name}_FILE`];
+  if (!file) return env[name];
+  if (env[name]) throw invalid(`The environment variables ${name} and ${name}_FILE are both set. Keep one.`);
+  return reading(`${name}_FILE`, () => {
+    const text = readSecret(file).trim();
+    if (text === "") throw new Error("its file is empty.");
+    return text;
+  });
+}
+
+/** Node's own message would repeat the path, which is the secret itself if that was put in the wrong variable. */
+function readSecret(file: string): string {
+  try {
+    return decode(readFileSync(file));
+  } catch (error) {
+    const code = systemCode(error);
+    throw code ? new Error(`it must be the path of a file that this user can read (${code}).`) : error;
+  }
+}
+
+function reading<Value>(source: string, read: () => Value): Value {
+  try {
+    return read();
+  } catch (error) {
+    throw invalid(`The environment variable ${source} cannot be read: ${(error as Error).message}`);
+  }
 }
 
 function fromFlags(flags: Flags): Entry[] {

@@ -61,18 +61,32 @@ export interface SettingsOptions {
   /** How long a cache may keep the answer to a permanent link. */
   permanentLinkMaxAge?: Duration | undefined;
   ttl?: Duration | undefined;
+  /** Keeps a claimed upload in the trash for this long after it is deleted or replaced. */
+  keepDeleted?: Duration | undefined;
   janitorSchedule?: string | undefined;
   maxFileSize?: Size | undefined;
   maxRequestSize?: Size | undefined;
   maxFiles?: number | undefined;
   idleTimeout?: Duration | undefined;
   apiKey?: string | readonly string[] | undefined;
+  /** Opens /metrics and nothing else. */
+  metricsKey?: string | readonly string[] | undefined;
   corsOrigins?: readonly string[] | undefined;
   maxPendingBytesPerOwner?: Size | undefined;
   maxPendingFilesPerOwner?: number | undefined;
   minFreeDisk?: Size | undefined;
   databaseUrl?: string | undefined;
   s3?: S3Options | undefined;
+  /** ClamAV's daemon, as "tcp://HOST:PORT" or the path of its socket. It scans each file before it is acknowledged. */
+  clamd?: string | undefined;
+  /** Each file is shown to this URL before it is acknowledged. A 2xx accepts it, and a 422 refuses it. */
+  inspectUrl?: string | undefined;
+  /** Sent to `inspectUrl` as a Bearer token. */
+  inspectKey?: string | undefined;
+  /** Sends `inspectUrl` the file's bytes too. */
+  inspectContent?: boolean | undefined;
+  /** How long `clamd` or `inspectUrl` gets for one file. It gets as long again for each 100 MiB that it is sent. */
+  inspectTimeout?: Duration | undefined;
   variants?: Record<string, VariantOptions> | undefined;
   maxImagePixels?: number | undefined;
   policies?: Record<string, PolicyOptions> | undefined;

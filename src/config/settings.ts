@@ -4,7 +4,7 @@ import { cron } from "../base/packaged-cron.js";
 import { printable } from "../base/text.js";
 import type { Policy } from "../uploads/policy.js";
 import { declaredPolicies, toPolicies, ttl } from "./policies.js";
-import { boolean, duration, integer, list, size } from "./values.js";
+import { boolean, duration, integer, list, size, socketAddress } from "./values.js";
 import { maxImagePixels, variants } from "./variants.js";
 
 const text = z.string({ error: "must be text" }).min(1, "must not be empty");
@@ -14,6 +14,10 @@ const apiKey = z
   .string()
   .min(32, "must be at least 32 characters long. Make one with: openssl rand -hex 32")
   .regex(/^[\x21-\x2b\x2d-\x7e]*$/, "must be printable ASCII without spaces or commas");
+
+const keys = list(apiKey)
+  .refine((keys) => keys.length > 0, "must not be an empty list")
+  .default([]);
 
 const httpUrl = /^https?:\/\/[^\s/?#@]+(\/[^\s?#]*)?$/i;
 
@@ -50,6 +54,7 @@ const librarySettings = z.strictObject({
     .default(""),
   permanentLinkMaxAge: duration("0s", "3650d").prefault("1d"),
   ttl: ttl.prefault("24h"),
+  keepDeleted: ttl.optional(),
   janitorSchedule: text
     .refine((value) => cron.validate(value), 'must be a cron expression of five or six fields, such as "*/5 * * * *"')
     .default("*/5 * * * *"),
@@ -57,9 +62,8 @@ const librarySettings = z.strictObject({
   maxRequestSize: size().prefault("4GiB"),
   maxFiles: integer(1, 1000).default(100),
   idleTimeout: duration("1ms", "24d").prefault("60s"),
-  apiKey: list(apiKey)
-    .refine((keys) => keys.length > 0, "must not be an empty list")
-    .default([]),
+  apiKey: keys,
+  metricsKey: keys,
   corsOrigins: list(origin).default([]),
   maxPendingBytesPerOwner: size().prefault("4GiB"),
   maxPendingFilesPerOwner: integer(1, 1_000_000).default(1000),
@@ -71,6 +75,15 @@ const librarySettings = z.strictObject({
       "needs accessKeyId and secretAccessKey together, or neither",
     )
     .optional(),
+  clamd: socketAddress.optional(),
+  inspectUrl: text
+    .refine((value) => httpUrl.test(value.replace(/\?\S*$/, "")) && URL.canParse(value), {
+      error: "must be an http or https URL with no user or password in it",
+    })
+    .optional(),
+  inspectKey: text.regex(/^[\x21-\x7e]*$/, "must be printable ASCII without spaces").optional(),
+  inspectContent: boolean.default(false),
+  inspectTimeout: duration("1ms", "1h").prefault("30s"),
   variants,
   maxImagePixels,
   policies: declaredPolicies.default({}),
@@ -106,7 +119,7 @@ function parse<Parsed extends z.output<typeof librarySettings>>(
   input: unknown,
   sourceOf: SourceOf,
 ): WithPolicies<Parsed> {
-  const { success, data, error } = schema.safeParse(input, { error: wording });
+  const { success, data, error } = schema.superRefine(checkTogether).safeParse(input, { error: wording });
   if (success) return { ...data, policies: toPolicies(data.policies, data) };
   const problems = error.issues.flatMap((issue) => {
     const paths = issue.code === "unrecognized_keys" ? issue.keys.map((key) => [...issue.path, key]) : [issue.path];
@@ -116,6 +129,15 @@ function parse<Parsed extends z.output<typeof librarySettings>>(
     });
   });
   throw new ClaimcheckError("INVALID_INPUT", problems.join("\n"));
+}
+
+function checkTogether(settings: z.output<typeof librarySettings>, context: z.RefinementCtx): void {
+  const refuse = (key: string, message: string): void => context.addIssue({ code: "custom", path: [key], message });
+  for (const key of ["inspectKey", "inspectContent"] as const) {
+    if (settings[key] && !settings.inspectUrl)
+      refuse(key, "needs inspectUrl, without which no file is shown to a hook");
+  }
+  if (settings.metricsKey.some((key) => settings.apiKey.includes(key))) refuse("metricsKey", "must not be an apiKey");
 }
 
 function wording(issue: z.core.$ZodRawIssue): string | undefined {

@@ -55,9 +55,24 @@ export const boolean: z.ZodType<boolean> = scalar("true or false", (text) =>
   /^(true|false)$/i.test(text) ? /^true$/i.test(text) : undefined,
 );
 
-/** A JSON list, or text with commas between the items. */
+/** A JSON list, or text with commas or line breaks between the items. */
 export function list<Item>(item: z.ZodType<Item, string>): z.ZodType<Item[]> {
   const split = (input: unknown): unknown =>
-    typeof input === "string" ? input.split(",").map((s) => s.trim()) : input;
+    typeof input === "string"
+      ? input
+          .trim()
+          .split(/,\s*|[\r\n]\s*/)
+          .map((s) => s.trim())
+      : input;
   return z.preprocess(split, z.array(item, { error: "must be text or a list of texts" }));
 }
+
+export type SocketAddress = { host: string; port: number } | { path: string };
+
+/** A path needs a slash, so that a bare host name is not taken for one. */
+export const socketAddress: z.ZodType<SocketAddress> = scalar('"tcp://HOST:PORT" or the path of a socket', (text) => {
+  if (/^[^:\0]*\/[^\0]+$/.test(text)) return { path: text };
+  const [, ipv6, name, digits] = /^tcp:\/\/(?:\[([\da-f:.]+)\]|([\w.-]+)):(\d+)\/?$/i.exec(text) ?? [];
+  const port = within(Number(digits), 1, 65_535);
+  return port === undefined ? undefined : { host: ipv6 ?? name ?? "", port };
+});

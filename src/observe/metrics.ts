@@ -1,16 +1,19 @@
-import { Counter, Gauge, Histogram, Registry } from "prom-client";
+import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
 import { statusOfCode } from "../base/errors.js";
 import type { Meter } from "../uploads/context.js";
 import type { Catalog } from "../uploads/ports/catalog.js";
 
 export interface Metrics extends Meter {
+  /** `method` and `route` come from the table of routes, so that no caller can make up a label. */
+  answered(request: { method: string; route: string; status: number; seconds: number }): void;
   contentType: string;
   render(): Promise<string>;
 }
 
 /** Counters are this process's own. Gauges describe the whole store, and are read from the catalog at each scrape. */
-export function createMetrics(catalog: Catalog): Metrics {
+export function createMetrics(catalog: Catalog, ofProcess: boolean): Metrics {
   const registry = new Registry();
+  if (ofProcess) collectDefaultMetrics({ register: registry });
   const about = (name: string, help: string): { name: string; help: string; registers: Registry[] } => ({
     name: `claimcheck_${name}`,
     help,
@@ -21,6 +24,11 @@ export function createMetrics(catalog: Catalog): Metrics {
   const claims = new Counter(about("claims_total", "Claims that succeeded."));
   const claimed = new Counter(about("claimed_uploads_total", "Uploads in the claims that succeeded."));
   const refusals = new Counter({ ...about("refusals_total", "Errors answered, by code."), labelNames: ["code"] });
+  const requests = new Histogram({
+    ...about("request_duration_seconds", "Requests, and how long it took until their answers began."),
+    labelNames: ["method", "route", "status"],
+    buckets: [0.005, 0.025, 0.1, 0.5, 2.5, 10, 60],
+  });
   const swept = new Counter(about("swept_uploads_total", "Uploads removed by the janitor."));
   const sweeps = new Histogram({
     ...about("sweep_duration_seconds", "How long the janitor's runs took."),
@@ -34,6 +42,7 @@ export function createMetrics(catalog: Catalog): Metrics {
 
   return {
     contentType: registry.contentType,
+    answered: ({ method, route, status, seconds }) => requests.observe({ method, route, status }, seconds),
     uploaded(files, size) {
       uploads.inc(files);
       bytes.inc(size);

@@ -14,16 +14,22 @@ import { Resumables } from "../uploads/resumable/resumables.js";
 import { Variants } from "../uploads/variants/variants.js";
 import { closeStore, openStore } from "./store.js";
 
-export interface Hooks {
+export interface ServiceOptions {
   log: Logger;
   clock?: Clock | undefined;
   authenticate?: Authenticate | undefined;
   inspect?: Inspect | undefined;
+  /** False refuses to make a new store. */
+  create?: boolean | undefined;
+  /** For a process that is ours alone. Their collectors cannot be stopped, and an application may have its own. */
+  processMetrics?: boolean | undefined;
 }
 
 /** The wired parts that the routes, the CLI and the library all stand on. */
 export interface Service extends Context {
   settings: Settings;
+  /** There was no store until this service made it. */
+  isNew: boolean;
   gate: Gate;
   grants: Grants;
   variants: Variants;
@@ -37,22 +43,24 @@ export interface Service extends Context {
 /** The one function that wires the parts. With neither an apiKey nor `authenticate`, the service is in open mode. */
 export async function createService(
   settings: Settings,
-  { log, clock = Date.now, authenticate, inspect }: Hooks,
+  { log, clock = Date.now, authenticate, inspect, create = true, processMetrics = false }: ServiceOptions,
 ): Promise<Service> {
   const open = settings.apiKey.length === 0 && !authenticate;
   const origins = new Origins(settings.corsOrigins, open);
-  const store = await openStore(settings, { create: true, clock });
+  const { isNew, ...store } = await openStore(settings, { create, takesUploads: true, clock });
   const credentials = new Credentials(settings.apiKey, (await store.catalog.identity()).secret, clock);
-  const meter = createMetrics(store.catalog);
+  const meter = createMetrics(store.catalog, processMetrics);
   const freeSpace = new FreeSpace(store.storage, settings.minFreeDisk);
   const spools = new Spools();
-  const { policies } = settings;
-  const context: Context = { ...store, policies, limits: settings, freeSpace, spools, inspect, log, meter };
+  const { policies, keepDeleted } = settings;
+  const stored = (): void => {};
+  const context = { ...store, policies, limits: settings, keepDeleted, freeSpace, spools, inspect, stored, log, meter };
   const variants = new Variants(context, new ImageProcess(), settings.maxImagePixels);
   const janitor = new Janitor(context, settings.janitorSchedule, clock);
   return {
     ...context,
     settings,
+    isNew,
     meter,
     janitor,
     gate: { credentials, origins, open, authenticate },

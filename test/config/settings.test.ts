@@ -27,6 +27,9 @@ test("the defaults", () => {
     maxFiles: 100,
     idleTimeout: 60_000,
     apiKey: [],
+    metricsKey: [],
+    inspectContent: false,
+    inspectTimeout: 30_000,
     corsOrigins: [],
     maxPendingBytesPerOwner: 2 ** 32,
     maxPendingFilesPerOwner: 1000,
@@ -48,8 +51,14 @@ test.each([
   ["ttl", "90s", 90_000],
   ["ttl", "1.5 H", 5_400_000],
   ["ttl", "7d", 604_800_000],
+  ["keepDeleted", "30d", 2_592_000_000],
+  ["clamd", "tcp://clam-av.internal:3310", { host: "clam-av.internal", port: 3310 }],
+  ["clamd", "tcp://[::1]:3310/", { host: "::1", port: 3310 }],
+  ["clamd", "/run/clamav/clamd.ctl", { path: "/run/clamav/clamd.ctl" }],
+  ["clamd", "./clamd.sock", { path: "./clamd.sock" }],
+  ["inspectUrl", "https://app.example.com?hook=1", "https://app.example.com?hook=1"],
 ])("%s reads %j", (key, value, expected) => {
-  expect(parseServerSettings({ [key]: value })[key]).toBe(expected);
+  expect(parseServerSettings({ [key]: value })[key]).toEqual(expected);
 });
 
 const withField = (field) => ({ policies: { p: { fields: { f: field } } } });
@@ -76,6 +85,15 @@ test.each([
   [{ apiKey: [] }, "apiKey must not be an empty list"],
   [{ corsOrigins: ["https://example.com/app"] }, "corsOrigins.0 must be an origin"],
   [{ publicUrl: "example.com" }, "publicUrl must be a URL"],
+  ...["clamav", "clamav:3310", "tcp://clamav", "tcp://clamav:0", "tcp://clamav:70000", "http://clamav:3310"].map(
+    (clamd) => [{ clamd }, 'clamd must be "tcp://HOST:PORT" or the path of a socket'],
+  ),
+  [{ inspectUrl: "example.com/hook" }, "inspectUrl must be an http or https URL"],
+  [{ inspectKey: "key" }, "inspectKey needs inspectUrl"],
+  [{ inspectContent: true }, "inspectContent needs inspectUrl"],
+  [{ inspectUrl: "http://localhost", inspectKey: "a\nb" }, "inspectKey must be printable ASCII"],
+  [{ metricsKey: "short" }, "at least 32 characters"],
+  [{ apiKey: [apiKey], metricsKey: apiKey }, "metricsKey must not be an apiKey"],
   [{ s3: { region: "r" } }, "s3.bucket must be text"],
   [{ maxFileSise: 1 }, "maxFileSise is unknown"],
   [withField({ kind: "file", max: 1 }), "policies.p.fields.f.max is unknown"],
@@ -123,9 +141,49 @@ test("the variables that Kubernetes sets for a Service named claimcheck are no s
 });
 
 test("no message repeats a secret", () => {
-  for (const content of ['{"apiKey": hunter2}', { apiKey: "hunter2" }, { databaseUrl: "mysql://u:hunter2@x" }]) {
+  for (const content of [
+    '{"apiKey": hunter2}',
+    { apiKey: "hunter2" },
+    { databaseUrl: "mysql://u:hunter2@x" },
+    { inspectUrl: "http://u:hunter2@x" },
+  ]) {
     expect(() => loadSettings({ config: fileWith(content) }, {})).toThrow(/^(?!.*hunter2)/s);
   }
+});
+
+test("every secret can come from a file", () => {
+  const env = {
+    CLAIMCHECK_API_KEY_FILE: fileWith(`${apiKey}\r\n${apiKey}2\r\n\r\n`),
+    CLAIMCHECK_API_KEY: "",
+    CLAIMCHECK_METRICS_KEY_FILE: fileWith(Buffer.from(`\ufeff${apiKey}3\r\n`, "utf16le")),
+    CLAIMCHECK_INSPECT_URL_FILE: fileWith("http://localhost/hook?token=1\n"),
+    CLAIMCHECK_INSPECT_KEY_FILE: fileWith("\ufeffhook\n"),
+    CLAIMCHECK_DATABASE_URL_FILE: fileWith("postgres://u:p@localhost/db\n"),
+    CLAIMCHECK_S3_ACCESS_KEY_ID_FILE: fileWith("id"),
+    CLAIMCHECK_S3_SECRET_ACCESS_KEY_FILE: fileWith("secret\n"),
+    CLAIMCHECK_S3_FILE: fileWith({ bucket: "b", accessKeyId: "overridden" }),
+  };
+  expect(loadSettings({}, env)).toMatchObject({
+    apiKey: [apiKey, `${apiKey}2`],
+    metricsKey: [`${apiKey}3`],
+    inspectUrl: "http://localhost/hook?token=1",
+    inspectKey: "hook",
+    databaseUrl: "postgres://u:p@localhost/db",
+    s3: { bucket: "b", accessKeyId: "id", secretAccessKey: "secret" },
+  });
+});
+
+test("a secret that did not arrive stops the start, and is not repeated", () => {
+  const refuses = (env, message) => {
+    expect(() => loadSettings({}, env)).toThrow(message);
+    expect(() => loadSettings({}, env)).toThrow(/^(?!.*hunter2)/s);
+  };
+  refuses({ CLAIMCHECK_API_KEY_FILE: "hunter2" }, /CLAIMCHECK_API_KEY_FILE cannot be read.*ENOENT/);
+  refuses({ CLAIMCHECK_API_KEY_FILE: scratch() }, "EISDIR");
+  refuses({ CLAIMCHECK_API_KEY_FILE: "" }, "(from CLAIMCHECK_API_KEY_FILE) must be at least 32");
+  refuses({ CLAIMCHECK_API_KEY_FILE: fileWith("hunter2") }, "(from CLAIMCHECK_API_KEY_FILE) must be at least 32");
+  refuses({ CLAIMCHECK_DATABASE_URL_FILE: fileWith(" \n") }, "its file is empty");
+  refuses({ CLAIMCHECK_API_KEY_FILE: fileWith(apiKey), CLAIMCHECK_API_KEY: "hunter2" }, "are both set");
 });
 
 const text = '{\r\n"policies": {"größe": {"ttl": "1s"}}\r\n}';
