@@ -100,7 +100,7 @@ test.each(["cleanup", "list", "stats", "verify"])(
     const result = await runCli([command, "--json", "--data-dir", folder]);
     expect(result).toMatchObject({
       code: 1,
-      stderr: `claimcheck: There is no Claimcheck store in ${folder}.\n`,
+      stderr: `claimcheck: There is no Claimcheck store in ${folder}. Check the path, and that its disk is mounted.\n`,
       json: { code: "UNAVAILABLE" },
     });
     expect(readdirSync(folder)).toEqual([]);
