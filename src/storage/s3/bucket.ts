@@ -1,6 +1,6 @@
 import type { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
-import { GetObjectCommand, type MultipartUpload, type S3 } from "@aws-sdk/client-s3";
+import { GetObjectCommand, type MultipartUpload, type S3, type UploadPartRequest } from "@aws-sdk/client-s3";
 import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
 import type { S3Settings } from "../../config/settings.js";
 import type { ByteRange, PresignOptions } from "../../uploads/ports/storage.js";
@@ -10,11 +10,15 @@ import { download } from "./download.js";
 import { ignoring, isContended, isUnsupported, statusOf, throwStorageError } from "./failures.js";
 import { persistently } from "./retry.js";
 
+/** A server may say nothing until a copy is done, so it gets its patience once more for each of these. */
+const copiedInTime = 16 * 1024 ** 2;
+
 /** The objects of one bucket, by key. Failures are ClaimcheckErrors. */
 export class Bucket {
   readonly name: string;
   readonly client: S3;
-  private readonly downloads: S3;
+  /** For requests during which a long silence is no failure. */
+  private readonly patient: S3;
   private readonly deleter: Deleter;
   /** S3's clock minus `performance.now()`, as of its latest answer. */
   private clockOffset = Number.NaN;
@@ -25,7 +29,7 @@ export class Bucket {
   ) {
     this.name = settings.bucket;
     this.client = createClient(settings, { connectionTimeout: patience / 2, socketTimeout: patience });
-    this.downloads = createClient(settings, { connectionTimeout: patience / 2 });
+    this.patient = createClient(settings, { connectionTimeout: patience / 2 });
     this.deleter = new Deleter(this.client, this.name);
     this.client.middlewareStack.add(
       (next) => async (args) => {
@@ -67,9 +71,21 @@ export class Bucket {
     });
   }
 
+  /** The SDK turns an error that comes inside a 200 into a failure. */
+  async copy(source: string, Key: string, size: number): Promise<void> {
+    const request = { Bucket: this.name, Key, CopySource: this.copySource(source) };
+    await this.patient.copyObject(request, this.timeToCopy(size)).catch(throwStorageError);
+  }
+
+  /** Returns the part's ETag. */
+  async copyPart(source: string, { start, end }: ByteRange, part: UploadPartRequest): Promise<string | undefined> {
+    const request = { ...part, CopySource: this.copySource(source), CopySourceRange: `bytes=${start}-${end}` };
+    return (await this.patient.uploadPartCopy(request, this.timeToCopy(end - start))).CopyPartResult?.ETag;
+  }
+
   read(Key: string, range?: ByteRange): Promise<Readable | undefined> {
     const Range = range && `bytes=${range.start}-${range.end}`;
-    return download(this.downloads, { Bucket: this.name, Key, Range }, this.patience);
+    return download(this.patient, { Bucket: this.name, Key, Range }, this.patience);
   }
 
   /** Stops after one byte more than `size`. */
@@ -95,7 +111,7 @@ export class Bucket {
       ResponseContentDisposition: contentDisposition,
       ResponseCacheControl: cacheControl,
     });
-    return getSignedUrl(this.downloads, command, { expiresIn }).catch(throwStorageError);
+    return getSignedUrl(this.patient, command, { expiresIn }).catch(throwStorageError);
   }
 
   async readText(key: string): Promise<string | undefined> {
@@ -120,12 +136,14 @@ export class Bucket {
     return this.deleter.one(key);
   }
 
-  async *list(Prefix: string): AsyncGenerator<{ key: string; age: number }> {
+  async *list(Prefix: string): AsyncGenerator<{ key: string; size: number; age: number }> {
     let ContinuationToken: string | undefined;
     do {
       const request = { Bucket: this.name, Prefix, ContinuationToken };
       const page = await this.client.listObjectsV2(request).catch(throwStorageError);
-      for (const { Key = "", LastModified } of page.Contents ?? []) yield { key: Key, age: this.ageOf(LastModified) };
+      for (const { Key: key = "", Size: size = 0, LastModified } of page.Contents ?? []) {
+        yield { key, size, age: this.ageOf(LastModified) };
+      }
       ContinuationToken = page.IsTruncated ? page.NextContinuationToken : undefined;
     } while (ContinuationToken);
   }
@@ -149,6 +167,14 @@ export class Bucket {
 
   close(): void {
     this.client.destroy();
-    this.downloads.destroy();
+    this.patient.destroy();
+  }
+
+  private copySource(key: string): string {
+    return [this.name, ...key.split("/")].map(encodeURIComponent).join("/");
+  }
+
+  private timeToCopy(size: number): { abortSignal: AbortSignal } {
+    return { abortSignal: AbortSignal.timeout(this.patience * (1 + Math.ceil(size / copiedInTime))) };
   }
 }

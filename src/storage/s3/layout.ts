@@ -5,6 +5,7 @@ export class Layout {
   /** Empty, or ending in a slash. */
   readonly root: string;
   readonly identity: string;
+  readonly sweeps: string;
   readonly probe: string;
   readonly incoming: string;
   readonly files: string;
@@ -16,6 +17,7 @@ export class Layout {
       .join("");
     this.root = root;
     this.identity = `${root}identity`;
+    this.sweeps = `${root}sweeps`;
     this.probe = `${root}probe`;
     this.incoming = `${root}incoming/`;
     this.files = `${root}files/`;

@@ -1,5 +1,6 @@
-import type { CompletedPart } from "@aws-sdk/client-s3";
+import type { CompletedPart, UploadPartRequest } from "@aws-sdk/client-s3";
 import { ClaimcheckError } from "../../base/errors.js";
+import type { ByteRange } from "../../uploads/ports/storage.js";
 import type { Bucket } from "./bucket.js";
 import type { Budget } from "./budget.js";
 import { ignoring } from "./failures.js";
@@ -18,6 +19,9 @@ export function partSizeFor(maxFileSize: number): number {
   if (maxFileSize <= largestFile) return Math.max(smallestPart, Math.ceil(maxFileSize / mostParts));
   throw new ClaimcheckError("INVALID_INPUT", "The setting maxFileSize must be at most 5TiB when s3 is set.");
 }
+
+/** Resolves to the ETag that S3 gave the part. */
+type PartSender = (part: UploadPartRequest) => Promise<string | undefined>;
 
 /** One multipart upload. Nothing shows under its key until it is completed. */
 export class MultipartUpload {
@@ -40,7 +44,17 @@ export class MultipartUpload {
 
   /** Resolves once the part is on its way. */
   add(Body: Buffer): Promise<void> {
-    return this.inFlight.add(Body.length, () => this.send(Body));
+    const upload: PartSender = async (part) => (await this.bucket.client.uploadPart({ ...part, Body })).ETag;
+    return this.inFlight.add(Body.length, () => this.send(Body.length, upload));
+  }
+
+  /** Has S3 copy a range of another object, as parts of `partSize` and a last one with the rest. */
+  async addCopy(source: string, range: ByteRange, partSize: number): Promise<void> {
+    for (let start = range.start; start <= range.end; start += partSize) {
+      const end = Math.min(start + partSize - 1, range.end);
+      const copy: PartSender = (part) => this.bucket.copyPart(source, { start, end }, part);
+      await this.inFlight.add(0, () => this.send(end - start + 1, copy));
+    }
   }
 
   drain(): Promise<void> {
@@ -65,11 +79,11 @@ export class MultipartUpload {
     if (started) await this.bucket.abort(started);
   }
 
-  private async send(Body: Buffer): Promise<void> {
+  private async send(size: number, sender: PartSender): Promise<void> {
     const part: CompletedPart = { PartNumber: this.parts.length + 1 };
     this.parts.push(part);
-    this.size += Body.length;
-    const request = { ...(await this.started), PartNumber: part.PartNumber, Body };
-    part.ETag = (await persistently(() => this.bucket.client.uploadPart(request), this.persistence)).ETag;
+    this.size += size;
+    const request = { ...(await this.started), PartNumber: part.PartNumber };
+    part.ETag = await persistently(() => sender(request), this.persistence);
   }
 }

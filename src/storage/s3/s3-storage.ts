@@ -5,9 +5,12 @@ import type { ByteRange, IncomingFile, PresignOptions, Storage, StoredFile } fro
 import { Bucket } from "./bucket.js";
 import { Budget } from "./budget.js";
 import { Layout } from "./layout.js";
+import { inOrder, type Listed } from "./listing.js";
 import { partSizeFor } from "./multipart-upload.js";
+import { ObjectCopier } from "./object-copier.js";
 import { ObjectWriter } from "./object-writer.js";
 import { S3Resumables } from "./resumables.js";
+import { persistently } from "./retry.js";
 import { heartbeat, SignsOfLife } from "./signs-of-life.js";
 import { S3Variants } from "./variants.js";
 
@@ -20,6 +23,8 @@ export interface S3Limits {
   patience?: number;
   /** How long a write of a file's bytes is tried again, in milliseconds. */
   retryFor?: number;
+  /** A larger file is copied in parts. S3 takes no more than 5 GB in one request. */
+  largestCopy?: number;
 }
 
 /** Each write leaves an old version behind in a versioned bucket, so health does not make one each time. */
@@ -36,14 +41,16 @@ export class S3Storage implements Storage {
   private readonly budget: Budget;
   private readonly signs: SignsOfLife;
   private readonly retryFor: number | undefined;
+  private readonly largestCopy: number;
   private probedAt = Number.NEGATIVE_INFINITY;
 
   constructor(
     settings: S3Settings,
-    { maxFileSize = 0, sharedMemory = 64 * 1024 ** 2, patience = 10_000, retryFor }: S3Limits = {},
+    { maxFileSize = 0, sharedMemory = 64 * 1024 ** 2, patience = 10_000, retryFor, largestCopy = 5e9 }: S3Limits = {},
   ) {
     this.partSize = partSizeFor(maxFileSize);
     this.retryFor = retryFor;
+    this.largestCopy = largestCopy;
     this.bucket = new Bucket(settings, patience);
     this.layout = new Layout(settings.prefix);
     this.budget = new Budget(sharedMemory);
@@ -75,6 +82,21 @@ export class S3Storage implements Storage {
     };
   }
 
+  copy(sourceId: string, id: string, size: number): Pick<IncomingFile, "publish" | "release" | "discard"> {
+    const { bucket, layout, budget, largestCopy, retryFor } = this;
+    const original = { key: layout.file(sourceId), size };
+    const copier = new ObjectCopier(bucket, original, layout.file(id), { budget, largestCopy, retryFor });
+    this.signs.begin(id);
+    return {
+      publish: () => copier.publish(),
+      release: () => this.signs.end(id),
+      discard: () => {
+        this.signs.end(id);
+        return copier.discard();
+      },
+    };
+  }
+
   async read(id: string, range?: ByteRange): Promise<Readable | undefined> {
     return this.bucket.read(this.layout.file(id), range);
   }
@@ -99,10 +121,11 @@ export class S3Storage implements Storage {
   }
 
   async *list(): AsyncIterable<string> {
-    for await (const { key } of this.bucket.list(this.layout.files)) {
-      const id = this.layout.idOf(key);
-      if (id) yield id;
-    }
+    for await (const { id } of this.listFolder("")) yield id;
+  }
+
+  listSizes(): AsyncIterable<Listed> {
+    return inOrder((folder) => this.listFolder(folder));
   }
 
   async clearIncoming(idleFor: number, ids?: string[]): Promise<{ cleared: number; failures: Error[] }> {
@@ -135,10 +158,17 @@ export class S3Storage implements Storage {
     if ((await this.identity()) === undefined) await this.bucket.putIfAbsent(this.layout.identity, `${identity}\n`);
   }
 
+  async sweeps(): Promise<number> {
+    return Number(await this.bucket.readText(this.layout.sweeps)) || 0;
+  }
+
+  async setSweeps(count: number): Promise<void> {
+    await this.assertAdopted();
+    await persistently(() => this.bucket.put(this.layout.sweeps, `${count}\n`), { retryFor: this.retryFor });
+  }
+
   async check(): Promise<void> {
-    if ((await this.identity()) === undefined) {
-      throw new ClaimcheckError("UNAVAILABLE", "The bucket no longer holds the store.");
-    }
+    await this.assertAdopted();
     if (performance.now() - this.probedAt < probeEvery) return;
     await this.bucket.probe(this.layout.probe);
     this.probedAt = performance.now();
@@ -147,5 +177,17 @@ export class S3Storage implements Storage {
   async close(): Promise<void> {
     await this.signs.close();
     this.bucket.close();
+  }
+
+  private async assertAdopted(): Promise<void> {
+    if ((await this.identity()) !== undefined) return;
+    throw new ClaimcheckError("UNAVAILABLE", "The bucket no longer holds the store.");
+  }
+
+  private async *listFolder(folder: string): AsyncGenerator<Listed> {
+    for await (const { key, size } of this.bucket.list(this.layout.files + folder)) {
+      const id = this.layout.idOf(key);
+      if (id) yield { id, size };
+    }
   }
 }
