@@ -5,7 +5,6 @@ import type { ByteRange, IncomingFile, PresignOptions, Storage, StoredFile } fro
 import { Bucket } from "./bucket.js";
 import { Budget } from "./budget.js";
 import { Layout } from "./layout.js";
-import { inOrder, type Listed } from "./listing.js";
 import { partSizeFor } from "./multipart-upload.js";
 import { ObjectCopier } from "./object-copier.js";
 import { ObjectWriter } from "./object-writer.js";
@@ -121,11 +120,14 @@ export class S3Storage implements Storage {
   }
 
   async *list(): AsyncIterable<string> {
-    for await (const { id } of this.listFolder("")) yield id;
+    for await (const { id } of this.listSizes()) yield id;
   }
 
-  listSizes(): AsyncIterable<Listed> {
-    return inOrder((folder) => this.listFolder(folder));
+  async *listSizes(): AsyncIterable<{ id: string; size: number }> {
+    for await (const { key, size } of this.bucket.list(this.layout.files)) {
+      const id = this.layout.idOf(key);
+      if (id) yield { id, size };
+    }
   }
 
   async clearIncoming(idleFor: number, ids?: string[]): Promise<{ cleared: number; failures: Error[] }> {
@@ -182,12 +184,5 @@ export class S3Storage implements Storage {
   private async assertAdopted(): Promise<void> {
     if ((await this.identity()) !== undefined) return;
     throw new ClaimcheckError("UNAVAILABLE", "The bucket no longer holds the store.");
-  }
-
-  private async *listFolder(folder: string): AsyncGenerator<Listed> {
-    for await (const { key, size } of this.bucket.list(this.layout.files + folder)) {
-      const id = this.layout.idOf(key);
-      if (id) yield { id, size };
-    }
   }
 }
