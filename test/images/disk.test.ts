@@ -1,4 +1,4 @@
-import { readdirSync, rmSync } from "node:fs";
+import { mkdirSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { errno, interceptDisk } from "../support/faults.js";
@@ -49,3 +49,24 @@ test("nothing is decoded while the disk is below minFreeDisk", async () => {
   expect(await thumbnail()).toBe(507);
   expect(childrenOf()).toEqual([]);
 });
+
+test.each(["open", "stat"])(
+  "a mount that is lost after the draft's %s gets nothing on its bare folder",
+  async (verb) => {
+    const { dataDir, thumbnail } = await withPhoto();
+    const root = join(dataDir, "storage");
+    let isLost = false;
+    const lose = () => {
+      if (isLost) return;
+      isLost = true;
+      renameSync(root, `${root}-away`);
+      mkdirSync(root);
+    };
+    interceptDisk((step, proceed) => (step.startsWith(`${verb} variant-`) ? proceed().finally(lose) : proceed()));
+    expect(await thumbnail()).toBe(503);
+    expect(readdirSync(root)).toEqual([]);
+    rmSync(root, { recursive: true });
+    renameSync(`${root}-away`, root);
+    expect(await thumbnail()).toBe(200);
+  },
+);

@@ -4,15 +4,14 @@ import fs from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { Readable } from "node:stream";
 import { systemCode } from "../../base/errors.js";
-import type { ByteRange } from "../../uploads/ports/storage.js";
+import type { ByteRange } from "../../uploads/ports/byte-range.js";
 import type { KeptVariant, VariantStorage } from "../../uploads/ports/variant-storage.js";
-import { isUploadId } from "../../uploads/upload.js";
 import { Descriptor, rename } from "./descriptor.js";
-import { ignoreMissing, storageError, throwStorageError } from "./failures.js";
+import { ignoreMissing, storageError } from "./failures.js";
 import { FileWriter } from "./file-writer.js";
 import { createFolder, syncFolder } from "./folders.js";
 import type { Layout } from "./layout.js";
-import { streamFile } from "./reading.js";
+import { listIds, streamFile } from "./reading.js";
 
 /** A folder for each upload, with a file for each recipe. */
 export class DiskVariants implements VariantStorage {
@@ -49,6 +48,7 @@ export class DiskVariants implements VariantStorage {
       await writer.write(bytes);
       await writer.finish();
       const kept = describe(await fs.stat(draft));
+      await this.layout.assertMounted();
       await createFolder(this.folder(id));
       await rename(draft, `${this.folder(id)}/${fingerprint}`);
       return kept;
@@ -85,10 +85,7 @@ export class DiskVariants implements VariantStorage {
   }
 
   async *list(): AsyncIterable<string> {
-    for (const folder of await namesIn(this.root)) {
-      if (!/^[0-9a-f]{2}$/.test(folder)) continue;
-      yield* (await namesIn(join(this.root, folder))).filter((id) => isUploadId(id) && id.startsWith(folder));
-    }
+    for await (const ids of listIds(this.root)) yield* ids;
   }
 
   /** Spread as the files are. */
@@ -104,10 +101,4 @@ function describe({ size, mtimeMs }: Stats): KeptVariant {
 
 function isMissing(path: string): Promise<boolean> {
   return new Promise((resolve) => access(path, (error) => resolve(error?.code === "ENOENT")));
-}
-
-function namesIn(folder: string): Promise<string[]> {
-  return fs
-    .readdir(folder)
-    .catch((error: unknown) => (/^(ENOENT|ENOTDIR)$/.test(systemCode(error) ?? "") ? [] : throwStorageError(error)));
 }
