@@ -1,4 +1,7 @@
-import type { Range } from "./ranges.js";
+export interface Range {
+  start: number;
+  length: number;
+}
 
 /** Looks at a block that has just filled, and names the blocks to forget, which may include this one. */
 type Sift = (block: Buffer, index: number, kept: ReadonlyMap<number, Buffer>) => number[];

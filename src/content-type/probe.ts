@@ -1,4 +1,5 @@
-import { MOST_RANGES, NOTHING, type Range, type RangeReader, type Walk } from "./ranges.js";
+import type { Range } from "./memory.js";
+import { MOST_RANGES, NOTHING, type RangeReader, type Walk } from "./ranges.js";
 
 /** Runs a walk over a stream's chunks as they pass, keeping only the range that it is waiting for. */
 export class Probe<Result> {

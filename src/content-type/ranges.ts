@@ -1,9 +1,4 @@
-import type { Memory } from "./memory.js";
-
-export interface Range {
-  start: number;
-  length: number;
-}
+import type { Memory, Range } from "./memory.js";
 
 /**
  * Reads a file without knowing whether it is streaming by or stored: it yields a range and is resumed with its bytes,

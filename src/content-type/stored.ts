@@ -1,7 +1,8 @@
 import { CharsetCheck } from "./charset.js";
 import { HEAD_SIZE, identify, isWalk } from "./identify.js";
 import { measure } from "./image/measure.js";
-import { MOST_RANGES, NOTHING, type Range, type Walk } from "./ranges.js";
+import type { Range } from "./memory.js";
+import { MOST_RANGES, NOTHING, type Walk } from "./ranges.js";
 import { hasCharset, isMeasured, type Traits } from "./traits.js";
 
 export interface StoredFile {

@@ -1,8 +1,8 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { printable } from "../base/text.js";
 import { formatDuration } from "../base/units.js";
-import { notAnImage, type Original, type Renderer, tooManyPixels } from "../uploads/ports/renderer.js";
-import type { Rendering } from "../uploads/variants/recipe.js";
+import type { Original, Renderer, Rendering } from "../uploads/ports/renderer.js";
+import { notAnImage, tooManyPixels } from "../uploads/variants/refusals.js";
 import { ChildHandle, unavailable } from "./child-handle.js";
 import { filesToLookFrom } from "./look-from.js";
 import type { Answer, Job } from "./messages.js";

@@ -1,4 +1,4 @@
-import type { Rendering } from "../uploads/variants/recipe.js";
+import type { Rendering } from "../uploads/ports/renderer.js";
 
 /** Sent to the child. The original's `size` bytes follow on its standard input. */
 export interface Job {

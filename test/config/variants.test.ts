@@ -13,6 +13,7 @@ test("thumbnail exists unless it is declared", () => {
       fit: "inside",
       format: "webp",
       quality: 80,
+      eager: false,
       contentType: "image/webp",
       extension: "webp",
       // Links and stored variants hold it, so no release may change it.
@@ -33,7 +34,7 @@ test("a fingerprint changes with each part of the recipe, and not with how it is
     { quality: 79 },
   ];
   expect(new Set(changes.map((change) => fingerprintOf({ width: 8, ...change }))).size).toBe(changes.length);
-  expect(fingerprintOf({ quality: 80, format: "webp", width: "8" })).toBe(fingerprintOf({ width: 8 }));
+  expect(fingerprintOf({ quality: 80, format: "webp", width: "8", eager: true })).toBe(fingerprintOf({ width: 8 }));
 });
 
 test("the default limit takes a 64-megapixel photo, and not 100 megapixels", () => {

@@ -1,5 +1,5 @@
 import type { ResizeOptions, Sharp } from "sharp";
-import type { Rendering } from "../../uploads/variants/recipe.js";
+import type { Rendering } from "../../uploads/ports/renderer.js";
 import type { Job } from "../messages.js";
 import { resizeHeic } from "./heic.js";
 import { useSharp } from "./modules.js";

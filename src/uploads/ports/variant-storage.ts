@@ -1,5 +1,5 @@
 import type { Readable } from "node:stream";
-import type { ByteRange } from "./storage.js";
+import type { ByteRange } from "./byte-range.js";
 
 /** The variants that have been made, by upload ID and by the recipe's fingerprint. Any of them may be lost. */
 export interface VariantStorage {

@@ -1,5 +1,6 @@
 import { ClaimcheckError } from "../../base/errors.js";
 import { quote } from "../../base/text.js";
+import type { Rendering } from "../ports/renderer.js";
 
 export const variantFormats = {
   webp: { contentType: "image/webp", extension: "webp", quality: 80 },
@@ -8,19 +9,12 @@ export const variantFormats = {
   avif: { contentType: "image/avif", extension: "avif", quality: 50 },
 } as const;
 
-/** All that decides a variant's bytes. */
-export interface Rendering {
-  width: number | null;
-  height: number | null;
-  fit: "inside" | "cover";
-  format: keyof typeof variantFormats;
-  quality: number;
-}
-
 export interface Recipe extends Rendering {
   name: string;
   /** Sixteen hex digits that change whenever the rendering does, and are the same on every node. */
   fingerprint: string;
+  /** Whether it is made in the background once an image is stored. */
+  eager: boolean;
   contentType: string;
   /** Without the dot. */
   extension: string;

@@ -6,11 +6,12 @@ import { isMeasured } from "../../content-type/traits.js";
 import { findRow, openBytes, requireLive } from "../claims/find.js";
 import type { Context } from "../context.js";
 import { whileNaming } from "../intake/reservation.js";
-import { notAnImage, type Renderer, tooManyPixels } from "../ports/renderer.js";
-import type { ByteRange } from "../ports/storage.js";
+import type { ByteRange } from "../ports/byte-range.js";
+import type { Renderer } from "../ports/renderer.js";
 import type { KeptVariant } from "../ports/variant-storage.js";
 import { isLive, type LiveRow } from "../upload.js";
 import type { Recipe } from "./recipe.js";
+import { notAnImage, tooManyPixels } from "./refusals.js";
 
 const smallVariant = 256 * 1024;
 
