@@ -1,6 +1,6 @@
 import { randomBytes, randomUUID } from "node:crypto";
 import { ClaimcheckError } from "../../base/errors.js";
-import { migrationsAfter } from "../migrations.js";
+import { nextStep } from "../migrations.js";
 import type { Database } from "./database.js";
 import { formatOf, migrate } from "./migrate.js";
 import { PostgresCatalog } from "./postgres-catalog.js";
@@ -35,9 +35,9 @@ export async function findStore(
   database: Database,
   fresh: { secret: string; sourceId?: string } | undefined,
 ): Promise<StoreRow | undefined> {
-  const applied = await database.read(formatOf);
-  if (applied === 0 && !fresh) return undefined;
-  if (migrationsAfter("postgres", applied).statements.length > 0) await migrate(url);
+  const format = await database.read(formatOf);
+  if (format.oldest === 0 && !fresh) return undefined;
+  if (nextStep("postgres", format)) await migrate(url);
   return database.transaction({ lock: "store" }, async (db) => {
     const [found] = await db.select().from(store);
     if (found || !fresh) return found;

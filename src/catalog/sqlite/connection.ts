@@ -2,6 +2,7 @@ import { realpathSync, statSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import Database from "better-sqlite3";
 import { ClaimcheckError, systemCode } from "../../base/errors.js";
+import { type CatalogFormat, canServe, servable, type Upgrade } from "../migrations.js";
 import { CommitInDoubt, catalogError, isBusy } from "./failures.js";
 import { Log } from "./log.js";
 
@@ -31,7 +32,7 @@ interface Job {
  */
 export class Connection {
   readonly sqlite: Database.Database;
-  private pinned: { format: unknown; inodes: [path: string, inode: bigint | undefined][] } | undefined;
+  private pinned: [path: string, inode: bigint | undefined][] | undefined;
   private log: Log | undefined;
   private queue: Job[] = [];
   private flushing: Promise<void> | undefined;
@@ -42,12 +43,12 @@ export class Connection {
     this.sqlite = new Database(path, { fileMustExist: true, timeout: 0 });
   }
 
-  /** From now on, writes only to these very files, in the format that they have now. */
+  /** From now on, writes only to these very files, and only while this release can serve them. */
   async pin(): Promise<void> {
     // Read first, because a read is what creates the log.
-    const format = await this.read(() => this.format());
+    await this.read(() => this.oldestFormat());
     const path = realpathSync(this.path);
-    this.pinned = { format, inodes: [path, `${path}-wal`].map((file) => [file, inodeOf(file)]) };
+    this.pinned = [path, `${path}-wal`].map((file) => [file, inodeOf(file)]);
     this.log = await Log.open(this.sqlite, `${path}-wal`);
   }
 
@@ -176,18 +177,32 @@ export class Connection {
   private assertPinned(): void {
     if (!this.pinned) return;
     // SQLite would go on committing to a file that has been deleted or replaced, and those commits would be lost.
-    if (this.pinned.inodes.some(([path, inode]) => inodeOf(path) !== inode)) {
+    if (this.pinned.some(([path, inode]) => inodeOf(path) !== inode)) {
       throw new ClaimcheckError("UNAVAILABLE", "The catalog's file has been removed or replaced.");
     }
-    if (this.format() !== this.pinned.format) {
-      throw new ClaimcheckError("UNAVAILABLE", "A newer release of Claimcheck has migrated the catalog. Upgrade.");
-    }
+    // Only the number is read for each commit. formatOf throws, and names the release that is needed.
+    if (!canServe("sqlite", this.oldestFormat())) formatOf(this.sqlite);
   }
 
-  private format(): unknown {
+  private oldestFormat(): number {
     this.formatQuery ??= this.sqlite.prepare("pragma user_version").pluck();
-    return this.formatQuery.get();
+    return this.formatQuery.get() as number;
   }
+}
+
+/** Throws if this release cannot serve what the file holds. */
+export function formatOf(sqlite: Database.Database): CatalogFormat {
+  return sqlite.transaction(() => {
+    const oldest = sqlite.pragma("user_version", { simple: true }) as number;
+    const tables = sqlite.prepare("select name from sqlite_master where type = 'table'").pluck().all();
+    if (oldest === 0 ? tables.length > 0 : !tables.includes("store")) {
+      throw new ClaimcheckError("UNAVAILABLE", "The catalog's file is a database of some other program.");
+    }
+    const upgrade = tables.includes("upgrades")
+      ? sqlite.prepare<[], Upgrade>("select * from upgrades").get()
+      : undefined;
+    return servable("sqlite", { oldest, upgrade });
+  })();
 }
 
 function inodeOf(path: string): bigint | undefined {

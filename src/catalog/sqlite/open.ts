@@ -1,10 +1,11 @@
 import { randomBytes, randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
 import type Database from "better-sqlite3";
 import { drizzle } from "drizzle-orm/better-sqlite3";
 import { ClaimcheckError } from "../../base/errors.js";
 import type { Clock } from "../../uploads/context.js";
-import { migrationsAfter } from "../migrations.js";
-import { Connection } from "./connection.js";
+import { type Migrated, nextStep, type Step, toMigrated } from "../migrations.js";
+import { Connection, formatOf } from "./connection.js";
 import { createPrivately } from "./files.js";
 import { store } from "./schema.js";
 import { SqliteCatalog } from "./sqlite-catalog.js";
@@ -15,6 +16,9 @@ import { SqliteCatalog } from "./sqlite-catalog.js";
 const pragmas = `pragma journal_mode = wal; pragma fullfsync = on; pragma journal_size_limit = ${64 * 1024 * 1024};
   pragma wal_autocheckpoint = 8000`;
 
+/** Long enough for the processes that wait for the write lock to take it. */
+const betweenSteps = 10;
+
 /** Opens the catalog at `path` and migrates it. Without `create`, resolves to undefined if the file holds none. */
 export async function openSqliteCatalog(
   path: string,
@@ -22,22 +26,23 @@ export async function openSqliteCatalog(
   create: boolean,
 ): Promise<SqliteCatalog | undefined> {
   const connection = connect(path, create);
-  const { sqlite } = connection;
   try {
-    const applied = await connection.read(() => sqlite.transaction(() => formatOf(sqlite))());
-    if (applied === 0 && !create) {
+    if (!(await migrate(connection, create))) {
       await connection.close();
       return undefined;
     }
-    const upToDate = migrationsAfter("sqlite", applied).statements.length === 0;
-    await connection.read(() => sqlite.exec(pragmas));
-    if (!upToDate) await connection.write(() => migrate(sqlite));
     await connection.pin();
     return await connection.read(() => new SqliteCatalog(connection, clock));
   } catch (error) {
     await connection.close();
     throw error;
   }
+}
+
+/** Resolves to undefined if the file holds no catalog. */
+export function migrateSqliteCatalog(path: string): Promise<Migrated | undefined> {
+  const connection = connect(path, false);
+  return migrate(connection, false).finally(() => connection.close());
 }
 
 function connect(path: string, create: boolean): Connection {
@@ -49,20 +54,36 @@ function connect(path: string, create: boolean): Connection {
   }
 }
 
-function formatOf(sqlite: Database.Database): number {
-  const format = sqlite.pragma("user_version", { simple: true }) as number;
-  const tables = sqlite.prepare("select name from sqlite_master where type = 'table'").pluck().all();
-  if (format === 0 ? tables.length === 0 : tables.includes("store")) return format;
-  throw new ClaimcheckError("UNAVAILABLE", "The catalog's file is a database of some other program.");
+async function migrate(connection: Connection, create: boolean): Promise<Migrated | undefined> {
+  const { sqlite } = connection;
+  const found = await connection.read(() => formatOf(sqlite));
+  if (found.oldest === 0 && !create) return undefined;
+  await connection.read(() => sqlite.exec(pragmas));
+  if (!nextStep("sqlite", found)) return toMigrated(false, found);
+  while (await connection.write(() => applyStep(sqlite))) await sleep(betweenSteps);
+  return toMigrated(true, await connection.read(() => formatOf(sqlite)));
 }
 
-/** Reads the format again, under the write lock: another process may have just migrated. */
-function migrate(sqlite: Database.Database): void {
-  const applied = formatOf(sqlite);
-  const { statements, format } = migrationsAfter("sqlite", applied);
-  for (const statement of statements) sqlite.exec(statement);
-  sqlite.pragma(`user_version = ${format}`);
-  if (applied > 0) return;
-  const secret = randomBytes(32).toString("base64url");
-  drizzle(sqlite).insert(store).values({ id: randomUUID(), secret, paired: false, lastClaimSeq: 0, probes: 0 }).run();
+/** Returns whether more steps are left. It reads the format under the write lock, as others may be migrating too. */
+function applyStep(sqlite: Database.Database): boolean {
+  const found = formatOf(sqlite);
+  const step = nextStep("sqlite", found);
+  if (!step) return false;
+  for (const statement of step.statements) sqlite.exec(statement);
+  record(sqlite, step);
+  if (found.oldest === 0) {
+    const secret = randomBytes(32).toString("base64url");
+    drizzle(sqlite).insert(store).values({ id: randomUUID(), secret, paired: false, lastClaimSeq: 0, probes: 0 }).run();
+  }
+  return needsMigration(sqlite);
+}
+
+export function needsMigration(sqlite: Database.Database): boolean {
+  return nextStep("sqlite", formatOf(sqlite)) !== undefined;
+}
+
+function record(sqlite: Database.Database, { oldest, upgrade }: Step): void {
+  sqlite.exec(`create table if not exists upgrades (statements integer primary key, release text not null);
+    delete from upgrades; pragma user_version = ${oldest}`);
+  sqlite.prepare("insert into upgrades values (@statements, @release)").run(upgrade);
 }
