@@ -4,6 +4,7 @@ import type { Context } from "../context.js";
 import type { PolicyCheck } from "../intake/policy-check.js";
 import type { ResumableFile } from "../ports/resumable-storage.js";
 import type { Digests, RunningDigest } from "./digests.js";
+import { isFinal, lostBytes, pastTheEnd } from "./failures.js";
 import { type Hold, quotaOf } from "./hold.js";
 
 /** While an upload is shorter than this, its bytes are kept at hand to judge its type by, however small its chunks. */
@@ -14,11 +15,13 @@ export interface Chunk {
   bytes: AsyncIterable<Buffer> | Iterable<Buffer>;
   /** If the request says how many they are. */
   size: number | undefined;
+  /** The bytes are checked when they end, so none may be kept unless they end without an error. */
+  allOrNothing?: boolean | undefined;
   /** Makes a wait for more of them throw. */
   abort(error: unknown): void;
 }
 
-/** Adds a chunk to an upload of `length` bytes, or of a length still deferred. What arrives is kept, even on failure. */
+/** Adds a chunk to an upload of `length` bytes, or of a length still deferred. A chunk that breaks off keeps its start. */
 export async function append(
   context: Context,
   digests: Digests,
@@ -27,7 +30,7 @@ export async function append(
   chunk: Chunk,
 ): Promise<void> {
   const { id } = hold.row;
-  const { offset, stored } = hold.progress;
+  const { offset, stored: state, settledAt = 0 } = hold.progress;
   const check = hold.newCheck();
   const end = offset + (chunk.size ?? 0);
   if (length !== null && end > length) throw pastTheEnd(length);
@@ -35,13 +38,19 @@ export async function append(
   await context.freeSpace.expect(chunk.size ?? 0);
 
   const most = length ?? check.limit;
-  const amend = (state: unknown): Promise<void> => hold.change({ stored: state });
-  const file = await context.storage.resumables.open(id, { offset, state: stored, most, amend });
+  const file = await context.storage.resumables.open(id, {
+    offset,
+    state,
+    most,
+    interrupted: settledAt !== hold.fence,
+    amend: (stored) => hold.change({ stored }),
+    withRoom: context.freeSpace.withRoom,
+  });
   let spool: Spool<RunningDigest> | undefined;
   try {
     const digest = await digests.resume(id, hold.progress, most, () => hold.progress.offset);
     spool = context.spools.resume(file, digest, offset);
-    await new Appending(context, hold, length, check, file, spool).run(chunk);
+    await new Appending(context, hold, length, check, file, spool, chunk).run();
   } finally {
     await spool?.close();
     await file.close();
@@ -53,6 +62,8 @@ class Appending {
   private received: number;
   private head: Buffer | undefined;
   private isJudging: boolean;
+  /** A wrong type, seen in bytes that may yet turn out to be damaged. */
+  private verdict: unknown;
   /** Taking bytes and saving them never overlap. */
   private turn: Promise<void> = Promise.resolve();
   /** Once a save has failed, so do all later ones: a second sync could succeed with the bytes lost. */
@@ -66,6 +77,7 @@ class Appending {
     private readonly check: PolicyCheck,
     private readonly file: ResumableFile,
     private readonly spool: Spool<RunningDigest>,
+    private readonly chunk: Chunk,
   ) {
     const { offset, head = offset === 0 ? "" : undefined } = hold.progress;
     this.received = offset;
@@ -73,23 +85,25 @@ class Appending {
     this.isJudging = head !== undefined;
   }
 
-  async run(chunk: Chunk): Promise<void> {
+  async run(): Promise<void> {
+    const { chunk } = this;
     await this.count(this.length ?? this.received + (chunk.size ?? 0));
     let failure: unknown;
     try {
       if (this.head?.length) await this.check.push(this.head);
-      this.beat(chunk);
+      this.beat();
       for await (const bytes of chunk.bytes) await this.inTurn(() => this.take(bytes));
+      failure = this.verdict;
     } catch (error) {
       failure = error;
     }
     clearTimeout(this.timer);
     this.timer = undefined;
     await this.turn.catch(() => {});
-    if (isRefusal(failure)) throw failure;
+    if (isFinal(failure)) throw failure;
     // A request that is at fault must not be the one to complete the upload.
     const isAtFault = failure instanceof ClaimcheckError && failure.code === "REQUEST_TOO_LARGE";
-    if (isAtFault) await this.hold.change({ writing: false }, { lossy: true });
+    if (isAtFault || (failure && chunk.allOrNothing)) await this.hold.change({ writing: false }, { lossy: true });
     else await this.save(false);
     if (failure) throw failure;
   }
@@ -103,10 +117,13 @@ class Appending {
     const size = this.received + bytes.length;
     if (this.length !== null && size > this.length) throw pastTheEnd(this.length);
     this.check.assertSize(size);
-    if (size > this.hold.row.size && this.hold.row.quotaKey !== null) await this.count(size);
+    if (size > this.hold.row.size) await this.count(size);
     await this.context.freeSpace.take(bytes.length);
     if (this.isJudging) {
-      await this.check.push(bytes);
+      await this.check.push(bytes)?.catch((verdict: unknown) => {
+        if (!this.chunk.allOrNothing) throw verdict;
+        this.verdict = verdict;
+      });
       this.isJudging = this.check.undecided;
       this.head = this.head && this.isJudging && size <= longestHead ? Buffer.concat([this.head, bytes]) : undefined;
     }
@@ -114,23 +131,25 @@ class Appending {
     this.received = size;
   }
 
-  /** Takes the upload over, and has it count at least `size` bytes toward its quota. */
+  /** Takes the upload over, and has it count at least `size` bytes. No byte is written before it is counted. */
   private count(size: number): Promise<void> {
     const { row } = this.hold;
     const quota = quotaOf(this.context, row.quotaKey);
     const most = this.length ?? this.check.limit;
-    const growth = quota ? { size, within: { quota, most } } : { size };
+    // Some are counted in advance, so that the catalog is seldom asked. A quota decides for itself how many.
+    const growth = quota ? { size, within: { quota, most } } : { size: Math.min(most, size + Math.floor(size / 16)) };
     return this.hold.change({ writing: true }, { ...(size > row.size && growth), lossy: true });
   }
 
-  private beat(chunk: Chunk): void {
-    // The last bytes wait for the end of the request, which may yet turn out to be too long.
-    const step = (): Promise<void> =>
-      this.received === this.hold.progress.offset || this.received === this.length
-        ? this.hold.confirm()
-        : this.save(true);
+  private beat(): void {
+    const { hold, chunk } = this;
+    const step = (): Promise<void> => {
+      // The last bytes wait for the end of the request, which may yet turn out to be too long.
+      if (this.received === hold.progress.offset || this.received === this.length) return hold.confirm();
+      return chunk.allOrNothing ? hold.change({}, { ttl: hold.policy.ttl, lossy: true }) : this.save(true);
+    };
     this.timer = setTimeout(() => {
-      this.inTurn(step).then(() => this.timer && this.beat(chunk), chunk.abort);
+      this.inTurn(step).then(() => this.timer && this.beat(), chunk.abort);
     }, this.context.storage.heartbeat);
   }
 
@@ -139,24 +158,15 @@ class Appending {
     const { hold, received: offset, length, file, spool } = this;
     this.saved = this.saved.then(async () => {
       await spool.drain();
+      // Only a restored catalog has an unfinished row for a file that is there, and these bytes must not replace it.
+      if (offset === length && (await this.context.storage.stat(hold.row.id))) throw lostBytes();
       const progress = { offset, length, writing, hash: spool.digest.save(), head: this.head?.toString("base64") };
       const step = {
         size: length ?? Math.max(offset, writing ? hold.row.size : 0),
         ...(offset > hold.progress.offset && { ttl: hold.policy.ttl }),
       };
-      await file.save((stored) => hold.change({ ...progress, stored }, step));
+      await file.save((stored) => hold.change({ ...progress, stored, settledAt: writing ? 0 : hold.fence + 1 }, step));
     });
     return this.saved;
   }
-}
-
-/** Whether no later request could finish the upload: it breaks a rule, or storage has lost its bytes. */
-export function isRefusal(error: unknown): boolean {
-  const codes = ["FILE_TOO_LARGE", "TYPE_NOT_ALLOWED", "IMAGE_OUT_OF_BOUNDS", "REJECTED", "EXPIRED"];
-  return error instanceof ClaimcheckError && codes.includes(error.code);
-}
-
-export function pastTheEnd(length: number): ClaimcheckError {
-  const message = `The request goes past the end of the upload, whose Upload-Length is ${length}.`;
-  return new ClaimcheckError("REQUEST_TOO_LARGE", message, { limit: length });
 }

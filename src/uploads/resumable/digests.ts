@@ -1,11 +1,8 @@
 import type { IHasher } from "hash-wasm";
 import { LRUCache } from "lru-cache";
 import type { Digest, ThreadDigest } from "../../spool/digest.js";
-import type { Spools } from "../../spool/spool.js";
+import type { Context } from "../context.js";
 import type { Progress } from "./hold.js";
-
-/** A file up to this size can be read again within a request. */
-const rereadable = 1024 ** 3;
 
 /** The SHA-256 of an upload, as one request carries it on. */
 export interface RunningDigest extends Digest {
@@ -15,8 +12,8 @@ export interface RunningDigest extends Digest {
 
 /**
  * Carries a SHA-256 from one request to the next. Node's own hash cannot be saved, and the portable one that can is
- * several times slower. So a large file gets the portable hash, and any other gets Node's, which waits in this process.
- * If the upload goes on elsewhere, that hash is lost, and the finished file is read once more.
+ * several times slower. So only a file that is too large to read again gets the portable hash, and any other gets
+ * Node's, which waits in this process. If either is lost, the finished file is read once more.
  */
 export class Digests {
   /** Recorded bytes never change, so a hash of them stays true, whoever has held the upload since. */
@@ -25,12 +22,14 @@ export class Digests {
     dispose: ({ digest }, _, reason) => reason !== "delete" && void digest.close(),
   });
 
-  constructor(private readonly spools: Spools) {}
+  constructor(private readonly context: Pick<Context, "spools" | "storage">) {}
 
   /** `recorded` gives the offset that the catalog has, and `most` is the size that the file cannot pass. */
   async resume(id: string, { offset, hash }: Progress, most: number, recorded: () => number): Promise<RunningDigest> {
-    if (hash !== undefined || (offset === 0 && most > rereadable)) return portable(await loadHasher(hash));
-    const digest = this.take(id, offset) ?? (offset === 0 ? this.spools.newDigest() : undefined);
+    const { rereadable = 1024 ** 3 } = this.context.storage.resumables;
+    const hasher = (hash !== undefined || (offset === 0 && most > rereadable)) && (await loadHasher(hash));
+    if (hasher) return portable(hasher);
+    const digest = this.take(id, offset) ?? (offset === 0 ? this.context.spools.newDigest() : undefined);
     let hashed = offset;
     return {
       update: (batch) => {
@@ -46,8 +45,9 @@ export class Digests {
   }
 
   /** The digest of a whole file in hex, unless the file must be read for it. */
-  async finish(id: string, { offset, hash }: Progress): Promise<string | undefined> {
-    return hash === undefined ? this.take(id, offset)?.finish() : (await loadHasher(hash)).digest("hex");
+  async finish(id: string, { offset, hash, stored }: Progress): Promise<string | undefined> {
+    if (stored === undefined) return undefined;
+    return hash === undefined ? this.take(id, offset)?.finish() : (await loadHasher(hash))?.digest("hex");
   }
 
   private take(id: string, offset: number): ThreadDigest | undefined {
@@ -67,7 +67,12 @@ function portable(hasher: IHasher): RunningDigest {
   };
 }
 
-async function loadHasher(state: string | undefined): Promise<IHasher> {
+/** Undefined for a state that another version of hash-wasm saved. */
+async function loadHasher(state: string | undefined): Promise<IHasher | undefined> {
   const hasher = await (await import("hash-wasm")).createSHA256();
-  return state === undefined ? hasher : hasher.load(Buffer.from(state, "base64"));
+  try {
+    return state === undefined ? hasher : hasher.load(Buffer.from(state, "base64"));
+  } catch {
+    return undefined;
+  }
 }

@@ -6,10 +6,10 @@ import { toTraits } from "../claims/traits.js";
 import type { Context } from "../context.js";
 import { inspectFile } from "../intake/inspect.js";
 import { whileNaming } from "../intake/reservation.js";
-import { lostBytes } from "../ports/resumable-storage.js";
 import type { ByteRange } from "../ports/storage.js";
 import type { Upload } from "../upload.js";
 import type { Digests } from "./digests.js";
+import { lostBytes } from "./failures.js";
 import type { Hold } from "./hold.js";
 
 /**
@@ -43,7 +43,7 @@ export async function finish(context: Context, digests: Digests, hold: Hold): Pr
 async function publish(context: Context, { row: { id, size }, progress }: Hold): Promise<void> {
   const { catalog, storage } = context;
   await whileNaming(context, id, async () => {
-    await storage.resumables.publish(id, progress.stored, size);
+    if (progress.stored !== undefined) await storage.resumables.publish(id, progress.stored, size);
     // An upload that was purged meanwhile has no row left to answer for these bytes.
     const [row] = await catalog.get([id]);
     const [failure] = row && !row.marked ? [] : (await storage.remove([id])).values();

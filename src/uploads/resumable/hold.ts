@@ -1,4 +1,3 @@
-import { ClaimcheckError } from "../../base/errors.js";
 import { requireLive } from "../claims/find.js";
 import type { Context } from "../context.js";
 import { PolicyCheck } from "../intake/policy-check.js";
@@ -7,6 +6,7 @@ import { type Policy, policyNamed, requireFileRule } from "../policy.js";
 import type { Quota, ResumableRow, Step } from "../ports/resumable-rows.js";
 import { purge } from "../sweep/sweep.js";
 import type { UploadRow } from "../upload.js";
+import { takenOver } from "./failures.js";
 
 /** How far a resumable upload has come. This is stored, so a later release must be able to read it. */
 export interface Progress {
@@ -19,7 +19,9 @@ export interface Progress {
   declaredType?: string | undefined;
   /** Whether a request may be sending bytes that `offset` does not count yet. */
   writing?: boolean | undefined;
-  /** Storage's own record of the bytes. */
+  /** The fence that the last request to record all of its bytes left behind. */
+  settledAt?: number | undefined;
+  /** Storage's own record of the bytes. A whole upload without one has its file already. */
   stored?: unknown;
   /** The state of a portable hash, in base64. */
   hash?: string | undefined;
@@ -31,7 +33,7 @@ export interface Progress {
 export class Hold {
   row: UploadRow;
   progress: Progress;
-  private fence: number;
+  fence: number;
   private latest: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -89,6 +91,15 @@ export class Hold {
     if (fence > this.fence) throw takenOver();
   }
 
+  /** Brings a row that a restore has set back up to its complete file, if there is one. Resolves to whether it did. */
+  async catchUp(): Promise<boolean> {
+    const file = this.isWhole ? undefined : await this.context.storage.stat(this.row.id);
+    if (!file) return false;
+    const { size } = file;
+    await this.change({ offset: size, length: size, writing: false, stored: undefined, hash: undefined }, { size });
+    return true;
+  }
+
   /** Ends the upload, and frees its space at once. */
   async drop(): Promise<void> {
     await this.change({}, { outcome: "refused" });
@@ -100,8 +111,4 @@ export class Hold {
 
 export function quotaOf(context: Context, key: string | null): Quota | undefined {
   return key === null ? undefined : { key, limit: quotaLimit(context.limits) };
-}
-
-export function takenOver(): ClaimcheckError {
-  return new ClaimcheckError("LOCKED", "Another request has taken this upload over. Ask for its offset again.");
 }

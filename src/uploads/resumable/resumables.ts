@@ -9,8 +9,9 @@ import type { LoneFile } from "../intake/lone-file.js";
 import { PolicyCheck } from "../intake/policy-check.js";
 import type { Terms } from "../intake/receive.js";
 import { newUploadId, type Upload } from "../upload.js";
-import { append, type Chunk, isRefusal, pastTheEnd } from "./append.js";
+import { append, type Chunk } from "./append.js";
 import { Digests } from "./digests.js";
+import { isFinal, pastTheEnd, wrongOffset } from "./failures.js";
 import { finish } from "./finish.js";
 import { Hold, type Progress, quotaOf } from "./hold.js";
 import { grace, Turns } from "./turns.js";
@@ -29,7 +30,7 @@ export class Resumables {
   private readonly turns = new Turns();
 
   constructor(private readonly context: Context) {
-    this.digests = new Digests(context.spools);
+    this.digests = new Digests(context);
   }
 
   /** Begins an upload, with its first bytes if there are any. If this fails, nothing is left to resume. */
@@ -42,7 +43,8 @@ export class Resumables {
     const { context } = this;
     const size = length ?? 0;
     new PolicyCheck(context.limits, source, rule).assertSize(size);
-    await context.freeSpace.expect(size);
+    // Never from memory: nothing else here would notice that storage is gone.
+    await context.freeSpace.measure(size);
 
     const id = newUploadId();
     const known = { id, formField: source.name, filename: cleanFilename(source.filename ?? ""), size, fields, owner };
@@ -83,6 +85,7 @@ export class Resumables {
         hold = await Hold.of(this.context, id);
       }
       if (hold.progress.writing) await hold.change({ writing: false }, { lossy: true });
+      await hold.catchUp();
       await this.carryOn(hold);
       return standingOf(hold);
     });
@@ -109,8 +112,11 @@ export class Resumables {
       if (more) await append(context, digests, hold, more.length, more.chunk);
       if (hold.isWhole && hold.row.status === "INCOMPLETE") await finish(context, digests, hold);
     } catch (error) {
+      if (!isFinal(error)) throw error;
+      const { offset } = hold.progress;
+      if (await hold.catchUp()) throw wrongOffset(offset);
       // If another request holds the upload by now, the verdict is no longer this one's to give.
-      if (isRefusal(error)) await hold.drop();
+      await hold.drop();
       throw error;
     }
   }
@@ -121,11 +127,7 @@ function standingOf({ row, progress: { offset, length, metadata } }: Hold): Stan
 }
 
 function assertFits(progress: Progress, offset: number, length: number | undefined): void {
-  if (offset !== progress.offset) {
-    // The right offset is not given away here: it may be the full one of a file that is yet to be checked.
-    const message = `The upload is not at offset ${offset}. Ask for its offset with HEAD.`;
-    throw new ClaimcheckError("OFFSET_MISMATCH", message);
-  }
+  if (offset !== progress.offset) throw wrongOffset(offset);
   if (length === undefined || length === progress.length) return;
   if (progress.length !== null) {
     throw new ClaimcheckError("INVALID_INPUT", `The Upload-Length is already ${progress.length}, and cannot change.`);

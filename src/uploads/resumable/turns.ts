@@ -1,5 +1,5 @@
 import { ClaimcheckError } from "../../base/errors.js";
-import { takenOver } from "./hold.js";
+import { takenOver } from "./failures.js";
 
 /** How long a request may still take in what is already on its way, once another wants its upload. */
 export const grace = 250;
