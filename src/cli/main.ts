@@ -6,6 +6,7 @@ import { printable } from "../base/text.js";
 import { backupCommand } from "./backup.js";
 import { cleanupCommand } from "./cleanup.js";
 import { listCommand } from "./list.js";
+import { migrateCommand } from "./migrate.js";
 import { serveCommand } from "./serve.js";
 import { statsCommand } from "./stats.js";
 import { transferCommand } from "./transfer.js";
@@ -27,6 +28,7 @@ for (const command of [
   verifyCommand(),
   backupCommand(),
   transferCommand(),
+  migrateCommand(),
   uploadCommand(),
 ]) {
   program.addCommand(command.copyInheritedSettings(program));

@@ -4,9 +4,9 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import Database from "better-sqlite3";
 import { ClaimcheckError } from "../base/errors.js";
-import { migrationsAfter } from "../catalog/migrations.js";
+import { oldestRelease } from "../catalog/migrations.js";
 import { catalogError } from "../catalog/sqlite/failures.js";
-import { openSqliteCatalog } from "../catalog/sqlite/open.js";
+import { needsMigration, openSqliteCatalog } from "../catalog/sqlite/open.js";
 import type { SqliteCatalog } from "../catalog/sqlite/sqlite-catalog.js";
 import { markerName } from "../service/backup-marker.js";
 import { catalogPathIn } from "../service/store.js";
@@ -50,10 +50,9 @@ function cannotCopy(path: string, cause: unknown): never {
 /** Whether opening the catalog might migrate it. */
 export async function mayNeedMigration(path: string): Promise<boolean> {
   try {
-    const format = mayBeOpen(path)
-      ? withReader(path, (reader) => reader.pragma("user_version", { simple: true }) as number)
-      : await formatInHeader(path);
-    return migrationsAfter("sqlite", 0).format > format;
+    // Release 1.0.0 shows in the header, which is read without a trace.
+    if (!mayBeOpen(path) && (await formatInHeader(path)) < oldestRelease.format) return true;
+    return withReader(path, needsMigration);
   } catch (error) {
     throw catalogError(error);
   }
@@ -77,7 +76,8 @@ export async function stamp(path: string): Promise<string> {
 }
 
 function withReader<Result>(path: string, work: (reader: Database.Database) => Result): Result {
-  const reader = new Database(path, { readonly: true });
+  // Only a connection that may write removes the log that it has made.
+  const reader = new Database(path, { readonly: existsSync(`${path}-wal`), fileMustExist: true });
   try {
     return work(reader);
   } finally {
