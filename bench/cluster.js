@@ -2,9 +2,8 @@
 import { query, startPostgres } from "../test/cluster/servers/postgres.js";
 import { install } from "../test/cluster/servers/process.js";
 import { startS3 } from "../test/cluster/servers/s3.js";
-import { GiB, interleave, KiB, median, newFolder, printTable, seconds, startClaimcheck, whole } from "./harness.js";
+import { GiB, interleave, KiB, median, printTable, seconds, startClaimcheck, whole } from "./harness.js";
 import { graphql, idIn, withClients } from "./load.js";
-import { releaseName, startRelease } from "./release.js";
 
 const [connections, each] = [12, 25];
 const sampleRows = 1_000_000;
@@ -29,32 +28,19 @@ async function round(nodes) {
   return [uploads, claims, await rate(nodes, (client) => client.download(`/uploads/${claimed.pop()}/content`))];
 }
 
-/** Claimed uploads with an owner, a record, a slot and a short name. `last` is one more column, and its value. */
-function addRows(url, [last, value]) {
-  return query(
+/** Of claimed images with an owner, a record, a slot and a short name. */
+async function bytesPerRow(url) {
+  await query(
     url,
     `truncate claimcheck.uploads;
     insert into claimcheck.uploads (id, state, size, created_at, claimed_at, claim_seq, record, slot, owner, quota_key,
-      policy, form_field, filename, content_type, sha256, ${last})
+      policy, form_field, filename, content_type, sha256, traits)
     select '00' || md5(n::text), 'claimed', 1, 1, 1, n, 'user:' || n / 10, 'photos', n / 10, 'owner:' || n / 10,
-      'default', 'file', 'IMG_' || n || '.jpg', 'image/jpeg', repeat('0', 64), ${value}
+      'default', 'file', 'IMG_' || n || '.jpg', 'image/jpeg', repeat('0', 64), '{"image":{"width":4032,"height":3024}}'
     from generate_series(1, ${sampleRows}) n`,
   );
-}
-
-async function bytesPerRow(url) {
-  await addRows(url, ["traits", `'{"image":{"width":4032,"height":3024}}'`]);
   const sizes = "select pg_table_size('claimcheck.uploads') as rows, pg_indexes_size('claimcheck.uploads') as indexes";
   return Object.values((await query(url, sizes))[0]).map((bytes) => whole(bytes / sampleRows));
-}
-
-/** The seconds until a node listens, on rows of the last release whose text fields are the SQL in `fields`. */
-async function upgrade(url, fields) {
-  await query(url, "drop schema claimcheck cascade");
-  const [env, dataDir] = [{ CLAIMCHECK_DATABASE_URL: url }, newFolder()];
-  await (await startRelease(env, dataDir)).stop();
-  await addRows(url, ["fields", fields]);
-  return (await seconds(async () => (await startClaimcheck(env, dataDir)).stop())).toFixed(1);
 }
 
 export async function cluster() {
@@ -83,17 +69,6 @@ export async function cluster() {
     printTable(`16 KiB files, ${connections} connections`, ["Nodes", "Uploads/s", "Claims/s", "Downloads/s"], table);
     for (const node of [alone, ...nodes]) await node.stop();
     printTable("Bytes for one upload in PostgreSQL", ["Table", "Indexes"], [await bytesPerRow(postgres.url)]);
-    printTable(
-      `Upgrading a million rows from ${releaseName}, in PostgreSQL`,
-      ["Text fields", "Seconds"],
-      [
-        ["None", await upgrade(postgres.url, "'[]'")],
-        [
-          "A different one in each row",
-          await upgrade(postgres.url, `'[{"name":"note","value":"' || md5(n::text) || '"}]'`),
-        ],
-      ],
-    );
   } finally {
     await Promise.all([postgres.remove(), s3.remove()]);
   }

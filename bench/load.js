@@ -30,11 +30,11 @@ export class Client {
   }
 
   /** Uploads one file of `size` bytes, in pieces with a pause after each if asked. */
-  async upload(size, { piece = noise.length, pause = 0 } = {}) {
+  async upload(size, { piece = noise.length, pause = 0, path = "/uploads" } = {}) {
     const answered = this.expect(201);
     this.socket.cork();
     this.socket.write(
-      `POST /uploads HTTP/1.1\r\nHost: localhost\r\nContent-Type: ${formType}\r\nContent-Length: ${head.length + size + tail.length}\r\n\r\n${head}`,
+      `POST ${path} HTTP/1.1\r\nHost: localhost\r\nContent-Type: ${formType}\r\nContent-Length: ${head.length + size + tail.length}\r\n\r\n${head}`,
     );
     let left = size;
     for (; left > piece; left -= piece) {

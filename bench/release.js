@@ -3,8 +3,8 @@ import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { checkout, newFolder, startClaimcheck } from "./harness.js";
 
-export const releaseName = "Claimcheck 1.0.0";
-const releaseCommit = "ac00c74";
+export const releaseName = "Claimcheck 1.1.0";
+const releaseCommit = "e0194be";
 let folder;
 
 /** Builds that release from the repository's history, on today's dependencies, and returns its folder. */
