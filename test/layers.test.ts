@@ -11,7 +11,7 @@ const layers = [
   ["http", "maintenance"],
   ["service"],
   ["observe"],
-  ["catalog", "storage", "images", "multipart", "jobs"],
+  ["catalog", "storage", "images", "multipart", "jobs", "scan"],
   ["access", "config"],
   ["uploads"],
   ["content-type", "spool", "client"],
