@@ -134,7 +134,7 @@ export class DiskStorage implements Storage {
   async *listSizes(): AsyncIterable<{ id: string; size: number }> {
     await this.layout.assertMounted();
     for await (const ids of listIds(this.layout.files)) {
-      const found = await Promise.all(ids.map((id) => this.stat(id)));
+      const found = await Promise.all(ids.map((id) => this.stat(id).catch(() => undefined)));
       yield* ids.flatMap((id, index) => (found[index] ? { id, size: found[index].size } : []));
     }
   }
@@ -155,7 +155,7 @@ export class DiskStorage implements Storage {
   }
 
   async freeBytes(): Promise<number> {
-    const stats: StatsFs & { frsize?: number } = await fs.statfs(this.layout.root).catch(throwStorageError);
+    const stats: StatsFs & { frsize?: number } = await fs.statfs(this.layout.files).catch(throwStorageError);
     // Blocks are counted in frsize, which older releases of Node do not report. On virtiofs, bsize is 256 times that.
     return stats.bavail * (stats.frsize || stats.bsize);
   }

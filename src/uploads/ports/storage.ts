@@ -10,6 +10,8 @@ export interface Storage extends Upkeep {
   readonly variants: VariantStorage;
   readonly resumables: ResumableStorage;
   create(id: string): IncomingFile;
+  /** A copy that outlives its original. One that needs space of its own is written inside `withRoom`. */
+  copy(sourceId: string, id: string, size: number, withRoom?: WithRoom): IncomingCopy;
   /** Undefined if there are no such bytes. */
   read(id: string, range?: ByteRange): Promise<Readable | undefined>;
   /**
@@ -24,6 +26,8 @@ export interface Storage extends Upkeep {
   stat(id: string): Promise<StoredFile | undefined>;
   /** The ID of every published file. */
   list(): AsyncIterable<string>;
+  /** The same files with their sizes, in any order. One whose size cannot be read is left out. */
+  listSizes(): AsyncIterable<{ id: string; size: number }>;
 }
 
 interface Upkeep {
@@ -40,6 +44,10 @@ interface Upkeep {
   identity(): Promise<string | undefined>;
   /** Prepares empty storage and writes the identity, durably, unless there is one. */
   adopt(identity: string): Promise<void>;
+  /** How many sweeps the catalog had counted when it last said so, or 0. A catalog that counts fewer was restored. */
+  sweeps(): Promise<number>;
+  /** Durable, and whole or not at all. */
+  setSweeps(count: number): Promise<void>;
   /** Throws unless a file could be written now. On S3, a write that worked is trusted until one fails, or for minutes. */
   check(): Promise<void>;
   close(): Promise<void>;
