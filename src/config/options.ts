@@ -36,6 +36,8 @@ export interface VariantOptions {
   /** "webp" unless given. */
   format?: "webp" | "jpeg" | "png" | "avif";
   quality?: number;
+  /** Makes it in the background once an image is stored, and not only on its first request. */
+  eager?: boolean;
 }
 
 export interface S3Options {
@@ -89,5 +91,9 @@ export interface SettingsOptions {
   inspectTimeout?: Duration | undefined;
   variants?: Record<string, VariantOptions> | undefined;
   maxImagePixels?: number | undefined;
+  /** How many images are decoded at once. */
+  imageProcesses?: number | undefined;
+  /** The most memory that decoding one image may take. */
+  maxImageMemory?: Size | undefined;
   policies?: Record<string, PolicyOptions> | undefined;
 }

@@ -5,7 +5,7 @@ import { printable } from "../base/text.js";
 import type { Policy } from "../uploads/policy.js";
 import { declaredPolicies, toPolicies, ttl } from "./policies.js";
 import { boolean, duration, integer, list, size, socketAddress } from "./values.js";
-import { maxImagePixels, variants } from "./variants.js";
+import { imageProcesses, maxImageMemory, maxImagePixels, variants } from "./variants.js";
 
 const text = z.string({ error: "must be text" }).min(1, "must not be empty");
 
@@ -86,6 +86,8 @@ const librarySettings = z.strictObject({
   inspectTimeout: duration("1ms", "1h").prefault("30s"),
   variants,
   maxImagePixels,
+  imageProcesses,
+  maxImageMemory,
   policies: declaredPolicies.default({}),
 });
 

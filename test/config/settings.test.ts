@@ -19,6 +19,7 @@ test("the defaults", () => {
     basePath: "",
     permanentLinkMaxAge: 86_400_000,
     maxImagePixels: 70_000_000,
+    imageProcesses: expect.any(Number),
     variants: new Map([["thumbnail", expect.objectContaining({ width: 256, height: 256, fit: "inside" })]]),
     ttl: 86_400_000,
     janitorSchedule: "*/5 * * * *",
