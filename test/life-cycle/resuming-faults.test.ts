@@ -58,11 +58,15 @@ test.each(["before", "after"])("a failure %s any step costs a retry, and never t
   expect([await store.contents(), await idsWithPieces(server)]).toEqual([{ files: ids.sort(), incoming: [] }, []]);
 });
 
-test("while inspect fails HEAD says to wait, and then finishes the upload without more bytes", async () => {
-  const inspect = vi.fn().mockRejectedValue(new Error("The scanner is down."));
+test.each([
+  [new Error("The hook is broken."), 500],
+  [outage(), 503],
+])("while inspect throws %s, HEAD says to wait, and then finishes without more bytes", async (error, status) => {
+  const inspect = vi.fn().mockRejectedValue(error);
   const { server } = await start({ inspect });
   const upload = await begin(server, large.length);
-  expect((await upload.patch(0, large)).status).toBe(500);
+  expect((await upload.patch(0, large)).status).toBe(status);
+  await server.service.janitor.runOnce();
   expect(await upload.head()).toMatchObject({ status: 423, offset: Number.NaN });
   inspect.mockResolvedValue(true);
   expect(await upload.head()).toMatchObject({ status: 200, offset: large.length });
@@ -81,6 +85,22 @@ test.each([10, 5 * MiB])("an upload whose %i bytes storage has lost ends, and is
   expect(await store.contents()).toEqual({ files: [], incoming: [] });
 });
 
+test.each([1000, small.length])("a hash that another hash-wasm saved at %i bytes strands nothing", async (sent) => {
+  const { server } = await start({ maxFileSize: "20GiB" });
+  const upload = await begin(server, null, { body: small.subarray(0, sent) });
+  const { resumables } = server.service.catalog;
+  const { fence, progress } = await resumables.get(upload.id);
+  const before = JSON.parse(progress);
+  // The first four bytes name the build.
+  const hash = Buffer.from(before.hash, "base64").fill(0, 0, 4).toString("base64");
+  await resumables.advance(upload.id, fence, {
+    progress: JSON.stringify({ ...before, hash, length: small.length }),
+    size: small.length,
+  });
+  expect((await upload.patch(sent, small.subarray(sent))).status).toBe(204);
+  await expectWhole(server, upload.id, small);
+});
+
 describe("storage by itself", () => {
   /** Stands in for the catalog, but lets a writer go on that it would have stopped. */
   async function startWriting() {
@@ -90,7 +110,14 @@ describe("storage by itself", () => {
     const catalog = { state: undefined };
     const record = async (state) => void Object.assign(catalog, { state: structuredClone(state) });
     const open = (offset) =>
-      storage.resumables.open(id, { offset, state: catalog.state, most: large.length, amend: record });
+      storage.resumables.open(id, {
+        offset,
+        state: catalog.state,
+        most: large.length,
+        interrupted: true,
+        amend: record,
+        withRoom: (_, copy) => copy(),
+      });
     const publish = async (size) => {
       await storage.resumables.publish(id, catalog.state, size);
       return sha256(Buffer.concat(await (await storage.read(id)).toArray()));

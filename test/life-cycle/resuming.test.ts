@@ -46,7 +46,7 @@ test.each([
   ["Node's hash is lost", large.length],
   ["the portable hash is carried on", null],
 ])("chunks can go to any node, while %s", async (_, length) => {
-  const { store, one, two } = await twoNodes({ maxFileSize: "2GiB" });
+  const { store, one, two } = await twoNodes({ maxFileSize: "20GiB" });
   const upload = await begin(one, length);
   const cuts = [0, 1, 70, 4 * MiB, 4 * MiB + 5, 10 * MiB + 7, large.length];
   for (const [index, end] of cuts.slice(1).entries()) {

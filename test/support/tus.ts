@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import { Upload } from "tus-js-client";
 import { expect } from "vitest";
 import { api, sha256 } from "./api.js";
@@ -44,12 +45,18 @@ export function resumable({ url }, path) {
     at: (other) => resumable(other, path),
     head: () => send("HEAD"),
     patch: (offset, body, headers) => send("PATCH", { ...chunkType, "upload-offset": offset, ...headers }, body),
-    /** A PATCH of `length` bytes, which the test sends at its own pace. */
-    open: (offset, length) =>
+    /** A PATCH that the test sends at its own pace: `length` bytes, or as many as it likes. */
+    open: (offset, length, headers) =>
       openRequest(url, {
-        method: "PATCH",
         path,
-        headers: { ...version, ...chunkType, "upload-offset": offset, "content-length": length },
+        headers: {
+          ...version,
+          ...chunkType,
+          "upload-offset": offset,
+          ...(length === undefined ? { "x-http-method-override": "PATCH" } : { "content-length": length }),
+          ...headers,
+        },
+        method: length === undefined ? "POST" : "PATCH",
       }),
   };
 }
@@ -58,6 +65,13 @@ export function resumable({ url }, path) {
 export async function recordedOffset({ service }, id) {
   return JSON.parse((await service.catalog.resumables.get(id)).progress).offset;
 }
+
+/** The bytes that storage holds for an unfinished upload. */
+export const heldBytes = ({ service }, id) => service.storage.resumables.sizeOf(id);
+
+export const checksumOf = (bytes) => ({
+  "upload-checksum": `sha1 ${createHash("sha1").update(bytes).digest("base64")}`,
+});
 
 /** Asserts that the upload is pending, and that both its row and its bytes are these. */
 export async function expectWhole(server, id, bytes) {

@@ -1,68 +1,94 @@
 import { randomUUID } from "node:crypto";
 import fs from "node:fs/promises";
 import { join } from "node:path";
-import { lostBytes, type ResumableFile } from "../../uploads/ports/resumable-storage.js";
+import type { Place, ResumableFile } from "../../uploads/ports/resumable-storage.js";
+import { lostBytes, wasRefused } from "../../uploads/resumable/failures.js";
+import { copyBytes } from "./copying.js";
 import { FileWriter } from "./file-writer.js";
 import { syncFolder } from "./folders.js";
-import { isSoleWriter, markWriter } from "./resumable-writers.js";
+import { hasEnded, markWriter } from "./resumable-writers.js";
 
 /** The name of the file that holds an upload's bytes, in the upload's own folder. */
 export type DiskState = string;
 
 /** Carries on in the file that holds the bytes so far, or in a copy of it if an earlier writer could still wake up. */
 export class DiskResumable implements ResumableFile<DiskState> {
-  private readonly marks: string[] = [];
+  private readonly unmark: (() => Promise<void>)[] = [];
+  /** What the folder held before this request took over. Anything newer may be a later writer's. */
+  private earlier: string[] = [];
+  /** The furthest that the catalog may have been told. */
+  private recorded: { file: DiskState | undefined; size: number };
   private writer: FileWriter | undefined;
-  private file: string | undefined;
+  private file: DiskState | undefined;
+  private size: number;
 
   constructor(
     private readonly folder: string,
-    private readonly offset: number,
-    private recorded: DiskState | undefined,
-  ) {}
+    private readonly place: Place<DiskState>,
+  ) {
+    this.recorded = { file: place.state, size: place.offset };
+    this.size = place.offset;
+  }
 
   async announce(): Promise<void> {
-    if (this.recorded) this.marks.push(await markWriter(this.folder, this.recorded));
+    this.earlier = await fs.readdir(this.folder);
+    if (this.place.state) this.unmark.push(await markWriter(this.folder, this.place.state));
   }
 
   async write(chunk: Buffer): Promise<void> {
     this.writer ??= await this.begin();
+    this.size += chunk.length;
     await this.writer.write(chunk);
   }
 
   async save(record: (state: DiskState) => Promise<void>): Promise<void> {
     this.writer ??= await this.begin();
     await this.writer.sync();
-    const replaced = this.recorded;
-    await record(this.file as string);
-    this.recorded = this.file;
-    if (replaced && replaced !== this.file) await this.tidy(replaced);
+    const { file, size, recorded: before } = this;
+    this.recorded = { file, size };
+    await record(file as DiskState).catch((error: unknown) => {
+      if (wasRefused(error)) this.recorded = before;
+      throw error;
+    });
+    if (before.file && before.file !== file) await this.remove([before.file]).catch(() => {});
   }
 
+  /** What will not go now is the next writer's to remove. */
   async close(): Promise<void> {
     await this.writer?.abandon();
-    await Promise.all(this.marks.map((mark) => this.tidy(mark)));
+    await this.dropUnrecorded().catch(() => {});
+    await Promise.all(this.unmark.map((unmark) => unmark()));
+  }
+
+  private async dropUnrecorded(): Promise<void> {
+    const { file, recorded } = this;
+    if (file && file !== recorded.file) await this.remove([file]);
+    else if (file && this.size > recorded.size) await fs.truncate(join(this.folder, file), recorded.size);
   }
 
   private async begin(): Promise<FileWriter> {
-    const { folder, recorded, offset } = this;
-    if (recorded && (await fs.stat(join(folder, recorded))).size < offset) throw lostBytes();
-    if (recorded && (await isSoleWriter(folder, recorded, this.marks[0] as string))) {
-      this.file = recorded;
-    } else {
-      this.file = randomUUID();
-      this.marks.push(await markWriter(folder, this.file));
-      const path = join(folder, this.file);
+    const { folder, earlier } = this;
+    const { state, offset } = this.place;
+    const held = state ? (await fs.stat(join(folder, state))).size : 0;
+    if (held < offset) throw lostBytes();
+    const marks = earlier.filter((name) => name.startsWith(`${state}.`));
+    const isSoleWriter = (await Promise.all(marks.map((mark) => hasEnded(join(folder, mark))))).every(Boolean);
+    await this.remove(earlier.filter((name) => name !== state && (isSoleWriter || !marks.includes(name))));
+
+    this.file = state && isSoleWriter ? state : randomUUID();
+    const path = join(folder, this.file);
+    if (this.file !== state) {
+      this.unmark.push(await markWriter(folder, this.file));
       // The earlier writer has only ever had the bytes past the offset left to write, so those before it are sound.
-      if (recorded) await fs.copyFile(join(folder, recorded), path, fs.constants.COPYFILE_FICLONE);
+      if (state) await this.place.withRoom(held, () => copyBytes(join(folder, state), path));
       else await fs.writeFile(path, "");
       await syncFolder(folder);
     }
-    return new FileWriter(join(folder, this.file), offset);
+    if (held > offset || !isSoleWriter) await fs.truncate(path, offset);
+    return new FileWriter(path, offset);
   }
 
-  /** What will not go now goes with the folder. */
-  private tidy(name: string): Promise<void> {
-    return fs.unlink(join(this.folder, name)).catch(() => {});
+  private async remove(names: string[]): Promise<void> {
+    for (const name of names) await fs.rm(join(this.folder, name), { force: true });
   }
 }

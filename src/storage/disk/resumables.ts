@@ -1,12 +1,8 @@
 import fs from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { systemCode } from "../../base/errors.js";
-import {
-  lostBytes,
-  type Place,
-  type ResumableFile,
-  type ResumableStorage,
-} from "../../uploads/ports/resumable-storage.js";
+import type { Place, ResumableFile, ResumableStorage } from "../../uploads/ports/resumable-storage.js";
+import { lostBytes } from "../../uploads/resumable/failures.js";
 import { isUploadId } from "../../uploads/upload.js";
 import { ignoreMissing, storageError, throwStorageError } from "./failures.js";
 import { type Folders, syncFile } from "./folders.js";
@@ -15,6 +11,7 @@ import { DiskResumable, type DiskState } from "./resumable-file.js";
 
 /** Each unfinished upload has a folder under `partial`, whose one file is renamed into place when it is whole. */
 export class DiskResumables implements ResumableStorage<DiskState> {
+  readonly rereadable = 16 * 1024 ** 3;
   private readonly root: string;
 
   constructor(
@@ -24,10 +21,10 @@ export class DiskResumables implements ResumableStorage<DiskState> {
     this.root = join(layout.root, "partial");
   }
 
-  async open(id: string, { offset, state }: Place<DiskState>): Promise<ResumableFile<DiskState>> {
+  async open(id: string, place: Place<DiskState>): Promise<ResumableFile<DiskState>> {
     const folder = this.folderOf(id);
-    if (state === undefined) await this.make([this.root, folder]).catch(throwStorageError);
-    const file = new DiskResumable(folder, offset, state);
+    if (place.state === undefined) await this.make(folder).catch(throwStorageError);
+    const file = new DiskResumable(folder, place);
     await file.announce().catch(this.fail);
     return {
       write: (chunk) => file.write(chunk).catch(this.fail),
@@ -46,6 +43,16 @@ export class DiskResumables implements ResumableStorage<DiskState> {
     // Whoever moved it before may have died ahead of the sync.
     await move().catch((error: unknown) => ignoreMissing(error) ?? this.folders.sync(dirname(to)).catch(this.fail));
     if ((await fs.stat(to).catch(this.fail)).size !== size) throw lostBytes();
+  }
+
+  async sizeOf(id: string): Promise<number> {
+    const folder = this.folderOf(id);
+    let size = 0;
+    for (const name of (await fs.readdir(folder).catch(ignoreMissing)) ?? []) {
+      // The other names are the marks of writers.
+      if (!name.includes(".")) size += (await fs.stat(join(folder, name)).catch(ignoreMissing))?.size ?? 0;
+    }
+    return size;
   }
 
   /** Not synced: what a power cut brings back has no unfinished row, so the janitor removes it again. */
@@ -67,20 +74,20 @@ export class DiskResumables implements ResumableStorage<DiskState> {
     return join(this.root, basename(this.layout.file(id)));
   }
 
-  /** Not recursive: storage that has vanished must not be quietly made anew. */
-  private async make(folders: string[]): Promise<void> {
-    for (const folder of folders) {
-      await fs.mkdir(folder).catch((error: unknown) => {
+  private async make(folder: string): Promise<void> {
+    await this.layout.assertMounted();
+    await this.folders
+      .inside(this.root, () => fs.mkdir(folder))
+      .catch((error: unknown) => {
         if (systemCode(error) !== "EEXIST") throw error;
       });
-      await this.folders.sync(dirname(folder));
-    }
+    await this.folders.sync(this.root);
   }
 
   /** Bytes count as lost only while storage itself is there: under a lost mount, all of them would look gone. */
   private readonly fail = async (error: unknown): Promise<never> => {
     ignoreMissing(error);
-    await fs.access(this.layout.files).catch(throwStorageError);
+    await this.layout.assertMounted();
     throw lostBytes();
   };
 }
