@@ -1,9 +1,10 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import type { Socket } from "node:net";
 import type { Readable } from "node:stream";
-import { ClaimcheckError, systemCode } from "../base/errors.js";
+import { type ClaimcheckError, systemCode } from "../base/errors.js";
 import { imageScript } from "../base/packaged.js";
-import type { Answer, Job } from "./messages.js";
+import { notMade } from "../uploads/variants/refusals.js";
+import { type Answer, type Job, outOfMemory } from "./messages.js";
 
 /** What Node and sharp may need in order to start. The rest of the environment can hold secrets. */
 const passedOn = ["NODE_PATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "ELECTRON_RUN_AS_NODE", "TMPDIR"];
@@ -29,7 +30,9 @@ export class ChildHandle {
     this.child = child;
     this.gone = new Promise((resolve) => child.on("exit", resolve).on("error", resolve));
     child.on("error", (cause) => this.fail(unavailable(`could not be run (${systemCode(cause)})`, cause)));
-    child.on("exit", (code, signal) => {
+    // Unlike "exit", this comes after its last words.
+    child.on("close", (code, signal) => {
+      if (this.lastWords.includes(outOfMemory)) this.job?.resolve({ kind: "out of memory" });
       this.fail(unavailable(`ended (${signal ?? `exit code ${code}`})`, new Error(this.lastWords)));
     });
     child.on("message", (answer: Answer) => this.job?.resolve(answer));
@@ -81,10 +84,5 @@ export class ChildHandle {
 }
 
 export function unavailable(why: string, cause?: unknown): ClaimcheckError {
-  return new ClaimcheckError(
-    "UNAVAILABLE",
-    `The variant was not made, because the image process ${why}.`,
-    {},
-    { cause },
-  );
+  return notMade(`the image process ${why}`, {}, { cause });
 }

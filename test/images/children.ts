@@ -4,16 +4,14 @@ import { join } from "node:path";
 import { Readable } from "node:stream";
 import { fileURLToPath } from "node:url";
 import { variants } from "../../src/config/variants.js";
+import { imageLimits } from "../../src/uploads/variants/limits.js";
 import { scratch } from "../support/service.js";
 
 /** Has `images` render `bytes` by a recipe as it would be declared. */
-export function render(images, bytes, declared = {}, { maxPixels = 70_000_000, open } = {}) {
+export function render(images, bytes, declared = {}, { maxPixels = 70_000_000, maxMemory, open, signal } = {}) {
   const recipe = variants.parse({ it: { width: 256, height: 256, ...declared } }).get("it");
-  return images.render(
-    { id: "a", size: bytes.length, open: open ?? (async () => Readable.from([bytes])) },
-    recipe,
-    maxPixels,
-  );
+  const original = { id: "a", size: bytes.length, open: open ?? (async () => Readable.from([bytes])) };
+  return images.render(original, recipe, imageLimits({ maxImagePixels: maxPixels, maxImageMemory: maxMemory }), signal);
 }
 
 const processes = () =>

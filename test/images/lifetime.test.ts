@@ -43,9 +43,10 @@ test.each([
   writeFileSync(join(folder, "photo.heic"), heic("photo"));
   const script = `
     import { createReadStream, statSync } from "node:fs";
-    import { ImageProcess } from ${built("images/image-process.js")};
+    import { ImageProcesses } from ${built("images/image-processes.js")};
     const original = { id: "a", size: statSync("photo.heic").size, open: () => createReadStream("photo.heic") };
-    new ImageProcess({}, () => [process.cwd() + "/server.js"]).render(original, { format: "png" }, 10_000);`;
+    new ImageProcesses(() => [process.cwd() + "/server.js"]).render(original, { format: "png" }, {});
+    process.stdin.resume();`;
   const { child } = startNode(["--input-type=module", "-e", script], { cwd: folder });
   await expect.poll(() => existsSync(join(folder, "stuck"))).toBe(true);
   const [image] = childrenOf(child.pid);

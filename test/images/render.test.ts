@@ -1,11 +1,11 @@
 import fc from "fast-check";
 import sharp from "sharp";
 import { afterAll, describe, expect, test } from "vitest";
-import { ImageProcess } from "../../src/images/image-process.js";
+import { ImageProcesses } from "../../src/images/image-processes.js";
 import { render } from "./children.js";
 import { heic, quarters, quartersOf, sizeOf, tiledHeic, upright } from "./pictures.js";
 
-const images = new ImageProcess();
+const images = new ImageProcesses();
 afterAll(() => images.close());
 
 const variantOf = async (original, declared, options) =>

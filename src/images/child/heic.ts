@@ -1,8 +1,9 @@
 import { crc32, deflateSync } from "node:zlib";
 import type { Metadata, ResizeOptions, Sharp } from "sharp";
 import type { ImageSize } from "../../content-type/traits.js";
+import type { ImageLimits } from "../../uploads/ports/renderer.js";
 import { useHeicDecode, useSharp } from "./modules.js";
-import { assertPixels } from "./refusal.js";
+import { assertSize } from "./refusal.js";
 
 type Pixels = ImageSize & { data: Uint8ClampedArray };
 
@@ -14,10 +15,10 @@ export async function resizeHeic(
   heic: Buffer,
   header: Metadata,
   size: ResizeOptions,
-  maxPixels: number,
+  limits: ImageLimits,
 ): Promise<Sharp> {
   const sharp = useSharp();
-  const { data, width, height } = await decodePrimary(heic, header.pagePrimary ?? 0, maxPixels);
+  const { data, width, height } = await decodePrimary(heic, header.pagePrimary ?? 0, limits);
   const image = sharp(data, { raw: { width, height, channels: 4 }, limitInputPixels: false }).resize(size);
   if (!header.hasAlpha) image.removeAlpha();
   if (!header.icc) return image;
@@ -25,14 +26,14 @@ export async function resizeHeic(
   return sharp(withProfile(await image.png({ compressionLevel: 0 }).toBuffer(), header.icc), { failOn: "error" });
 }
 
-async function decodePrimary(buffer: Buffer, index: number, maxPixels: number): Promise<Pixels> {
+async function decodePrimary(buffer: Buffer, index: number, limits: ImageLimits): Promise<Pixels> {
   // heic-decode knows fewer brands than the decoder behind it.
   if (!/^(msf1|hev.)$/.test(buffer.toString("latin1", 8, 12))) buffer.write("heic", 8);
   const images = (await useHeicDecode().all({ buffer })) as unknown as HeicImages;
   try {
     const primary = images[index];
     if (!primary) throw new Error("The primary image is missing.");
-    assertPixels(primary, maxPixels);
+    assertSize(primary, limits);
     return await primary.decode();
   } finally {
     images.dispose();

@@ -1,8 +1,9 @@
-// The child process. The build makes one script of this folder, which `Child` starts.
+// The child process. The build makes one script of this folder, which `ChildHandle` starts.
 import { writeFileSync } from "node:fs";
 import type { Answer, Job } from "../messages.js";
 import { Refusal } from "./refusal.js";
 import { render } from "./render.js";
+import { limitMemory } from "./watchdog.js";
 
 process.title = "claimcheck-images";
 
@@ -19,6 +20,7 @@ process.on("disconnect", () => process.kill(process.pid, "SIGKILL"));
 const input: AsyncIterator<Buffer> = process.stdin[Symbol.asyncIterator]();
 
 process.on("message", async (job: Job) => {
+  limitMemory(job.limits.maxMemory);
   const original = await read(job.size);
   if (original) process.send?.(await answer(original, job));
 });

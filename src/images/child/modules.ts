@@ -1,16 +1,10 @@
 import { createRequire } from "node:module";
-import { Worker } from "node:worker_threads";
 import type heicDecode from "heic-decode";
 import type sharp from "sharp";
 import { Refusal } from "./refusal.js";
 
 /** Not SVG, nor anything else that this build of libvips may have, and nothing that opens a file by name. */
 const loaders = ["Jpeg", "Png", "Nsgif", "Webp", "Heif", "Tiff"].map((format) => `VipsForeignLoad${format}Buffer`);
-
-const parent = process.ppid;
-
-/** WebAssembly holds the main thread, which then cannot hear that the parent has gone. */
-const watchParent = `setInterval(() => process.ppid === ${parent} || process.kill(process.pid, "SIGKILL"), 250)`;
 
 let loadedSharp: typeof sharp | undefined;
 let loadedHeicDecode: typeof heicDecode | undefined;
@@ -27,9 +21,7 @@ export function useSharp(): typeof sharp {
 }
 
 export function useHeicDecode(): typeof heicDecode {
-  if (loadedHeicDecode) return loadedHeicDecode;
-  loadedHeicDecode = load<typeof heicDecode>("heic-decode");
-  new Worker(watchParent, { eval: true, execArgv: [] }).unref();
+  loadedHeicDecode ??= load<typeof heicDecode>("heic-decode");
   return loadedHeicDecode;
 }
 

@@ -1,4 +1,6 @@
 import type { ImageSize } from "../../content-type/traits.js";
+import type { ImageLimits } from "../../uploads/ports/renderer.js";
+import { isTooLarge } from "../../uploads/variants/limits.js";
 import type { Answer } from "../messages.js";
 
 /** Ends a job with this answer. Any other error means that the image is broken. */
@@ -8,6 +10,6 @@ export class Refusal extends Error {
   }
 }
 
-export function assertPixels({ width, height }: ImageSize, maxPixels: number): void {
-  if (width * height > maxPixels) throw new Refusal({ kind: "too many pixels", width, height });
+export function assertSize({ width, height }: ImageSize, limits: ImageLimits): void {
+  if (isTooLarge({ width, height }, limits)) throw new Refusal({ kind: "too large", width, height });
 }

@@ -1,15 +1,25 @@
 import type { Readable } from "node:stream";
 
-/** Turns an image into the bytes of a variant. It fails with NOT_AN_IMAGE, with UNAVAILABLE, or as `open` does. */
+/** Turns images into the bytes of variants, as many at once as it is given. */
 export interface Renderer {
-  render(original: Original, rendering: Rendering, maxPixels: number): Promise<Buffer>;
+  /**
+   * It fails with NOT_AN_IMAGE, with UNAVAILABLE, as `open` does, or because `signal` has stopped it. The error of an
+   * image that ran into a limit has `limit` in its details.
+   */
+  render(original: Original, rendering: Rendering, limits: ImageLimits, signal?: AbortSignal): Promise<Buffer>;
   close(): Promise<void>;
+}
+
+export interface ImageLimits {
+  maxPixels: number;
+  maxSide: number;
+  /** In bytes, for the whole process that decodes. */
+  maxMemory: number;
 }
 
 export interface Original {
   id: string;
   size: number;
-  /** Called when its turn comes, so that a waiting image holds nothing open. */
   open(): Promise<Readable>;
 }
 

@@ -7,11 +7,14 @@ import { findRow, openBytes, requireLive } from "../claims/find.js";
 import type { Context } from "../context.js";
 import { whileNaming } from "../intake/reservation.js";
 import type { ByteRange } from "../ports/byte-range.js";
-import type { Renderer } from "../ports/renderer.js";
+import type { ImageLimits, Renderer } from "../ports/renderer.js";
 import type { KeptVariant } from "../ports/variant-storage.js";
 import { isLive, type LiveRow } from "../upload.js";
+import { type ImageSettings, imageLimits, isTooLarge } from "./limits.js";
+import { type Load, Queue, type Task, type Turn } from "./queue.js";
 import type { Recipe } from "./recipe.js";
-import { notAnImage, tooManyPixels } from "./refusals.js";
+import { notAnImage, tooLarge } from "./refusals.js";
+import { Setbacks } from "./setbacks.js";
 
 const smallVariant = 256 * 1024;
 
@@ -22,48 +25,92 @@ export interface Variant extends KeptVariant {
   open(range?: ByteRange): Promise<Readable>;
 }
 
-/** Gives out variants, and makes each on its first request. */
+interface VariantSettings extends ImageSettings {
+  variants: ReadonlyMap<string, Recipe>;
+  imageProcesses: number;
+}
+
+interface Wish {
+  /** Whether a small variant should come with its bytes, so that it need not be opened. */
+  withBytes: boolean;
+  /** Asked for only if the variant has to be made. When it aborts, `get` rejects with its reason. */
+  hangUp?: (() => AbortSignal) | undefined;
+}
+
+/** Gives out variants, and makes each on its first request, or before that if it is eager. */
 export class Variants {
-  /** By upload and recipe, so that everyone who asks together waits for one. */
-  private readonly making = new Map<string, Promise<KeptVariant>>();
+  private readonly queue: Queue<KeptVariant>;
+  private readonly setbacks = new Setbacks();
+  private readonly limits: ImageLimits;
+  private readonly eager: Recipe[];
 
   constructor(
     private readonly context: Context,
     private readonly renderer: Renderer,
-    private readonly maxImagePixels: number,
-  ) {}
+    given: VariantSettings | number,
+  ) {
+    const settings =
+      typeof given === "number" ? { maxImagePixels: given, imageProcesses: 3, variants: new Map() } : given;
+    this.queue = new Queue(settings.imageProcesses);
+    this.limits = imageLimits(settings);
+    this.eager = [...settings.variants.values()].filter(({ eager }) => eager);
+  }
 
-  /** With `withBytes`, a small variant comes with its bytes, and need not be opened. */
-  async get(row: LiveRow, recipe: Recipe, { withBytes }: { withBytes: boolean }): Promise<Variant> {
+  async get(row: LiveRow, recipe: Recipe, { withBytes, hangUp }: Wish): Promise<Variant> {
     const { id } = row;
     if (!isMeasured(row.contentType))
       throw notAnImage(id, `is ${row.contentType}, not JPEG, PNG, GIF, WebP, AVIF, HEIC or TIFF`);
-    const found = await this.context.storage.variants.find(id, recipe.fingerprint, withBytes ? smallVariant : 0);
-    return { ...(found ?? (await this.makeOnce(row, recipe))), open: (range) => this.open(id, recipe, range) };
+    let kept = await this.context.storage.variants.find(id, recipe.fingerprint, withBytes ? smallVariant : 0);
+    if (!kept) {
+      this.assertWorthTrying(row, recipe);
+      kept = await this.queue.request(this.taskFor(row, recipe), hangUp?.());
+    }
+    return { ...kept, open: (range) => this.open(id, recipe, range) };
   }
 
-  /** Refuses what is still waiting, and resolves when nothing more will be written. */
+  /** Sets about the eager variants of uploads that have just been stored. */
+  makeEager(rows: readonly LiveRow[]): void {
+    for (const recipe of this.eager) {
+      for (const row of rows) if (isMeasured(row.contentType)) this.queue.offer(this.taskFor(row, recipe));
+    }
+  }
+
+  load(): Load {
+    return this.queue.load();
+  }
+
+  /** Refuses what is still waiting, drops the backlog, and resolves when nothing more will be written. */
   async close(): Promise<void> {
-    await this.renderer.close();
-    await Promise.allSettled(this.making.values());
+    await Promise.all([this.queue.close(), this.renderer.close()]);
   }
 
-  private makeOnce(row: LiveRow, recipe: Recipe): Promise<KeptVariant> {
-    const key = `${row.id}/${recipe.fingerprint}`;
-    const made = this.making.get(key) ?? this.make(row, recipe).finally(() => this.making.delete(key));
-    this.making.set(key, made);
-    return made;
+  /** It does not hold on to the row, since thousands may wait. */
+  private taskFor({ id, owner, policy }: LiveRow, recipe: Recipe): Task<KeptVariant> {
+    return {
+      key: `${id}/${recipe.fingerprint}`,
+      party: owner === null ? `policy ${policy}` : `owner ${owner}`,
+      run: (turn) =>
+        this.make(id, recipe, turn).catch((err: unknown) => {
+          this.context.log.debug({ id, variant: recipe.name, err }, "made no variant");
+          throw err;
+        }),
+    };
   }
 
-  private async make(row: LiveRow, recipe: Recipe): Promise<KeptVariant> {
-    const { context, maxImagePixels } = this;
-    const { id, size } = row;
-    this.assertSmallEnough(row);
-    // Another request may have finished it while ours was looking.
+  private async make(id: string, recipe: Recipe, turn: Turn): Promise<KeptVariant> {
+    const { context } = this;
+    // While it waited, the upload may have gone, and the variant may have been made or have run into a limit.
+    const row = requireLive(id, await findRow(context, id));
     const found = await context.storage.variants.find(id, recipe.fingerprint, 0);
     if (found) return found;
+    this.assertWorthTrying(row, recipe);
     await context.freeSpace.expect(smallVariant);
-    const bytes = await this.renderer.render({ id, size, open: () => openBytes(context, id) }, recipe, maxImagePixels);
+    const original = { id, size: row.size, open: () => openBytes(context, id) };
+    const bytes = await this.renderer.render(original, recipe, this.limits, turn.signal).catch((error: unknown) => {
+      this.setbacks.note(id, recipe, error);
+      throw error;
+    });
+    turn.release();
     await context.freeSpace.take(bytes.length);
     const kept = await this.keep(id, recipe, bytes);
     context.log.debug({ id, variant: recipe.name, size: kept.size }, "made a variant");
@@ -76,6 +123,8 @@ export class Variants {
    */
   private async keep(id: string, { fingerprint }: Recipe, bytes: Buffer): Promise<KeptVariant> {
     const { variants } = this.context.storage;
+    // A picture that was erased while it was being decoded must not come back even for a moment.
+    requireLive(id, await findRow(this.context, id));
     const { row, kept } = await whileNaming(this.context, id, async () => {
       const kept = await variants.write(id, fingerprint, bytes);
       const row = await findRow(this.context, id);
@@ -98,9 +147,10 @@ export class Variants {
     throw new ClaimcheckError("UNAVAILABLE", `The variant ${quote(recipe.name)} was removed just now. Ask again.`);
   }
 
-  /** The decoder checks the pixels again, since it may read a header otherwise than we did. */
-  private assertSmallEnough({ id, size, image }: LiveRow): void {
+  /** The decoder checks the sides again, since it may read a header otherwise than we did. */
+  private assertWorthTrying({ id, size, image }: LiveRow, recipe: Recipe): void {
     if (size > largestOriginal) throw notAnImage(id, `is over ${formatLimit(largestOriginal)}`);
-    if (image && image.width * image.height > this.maxImagePixels) throw tooManyPixels(id, image, this.maxImagePixels);
+    if (image && isTooLarge(image, this.limits)) throw tooLarge(id, image, this.limits);
+    this.setbacks.assertNone(id, recipe);
   }
 }
