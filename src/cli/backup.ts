@@ -41,7 +41,8 @@ async function backup(folder: string, flags: ReportFlags): Promise<void> {
       console.log(`Checked only the size of ${count(present, "file")} that the backup already had. ${how}`);
     }
     printUnfinished(await store.catalog.totals());
-    if (problems.length > 0) console.log(`The backup lacks ${count(problems.length, "file")} damaged in the store.`);
+    if (problems.length === 0) return;
+    console.log(`The backup lacks ${count(problems.length, "file")} damaged in the store, so nothing was pruned.`);
   });
 }
 

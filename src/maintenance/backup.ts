@@ -74,6 +74,8 @@ async function update(
     });
     await assertNothingSwept(live, report);
     await swapIn(draft, catalogPathIn(folder));
+    // Damage may mean that the catalog is the wrong one, and that what it no longer names is here alone.
+    if (report.problems.length > 0) return { folder, ...report, pruned: 0 };
     const pruned = await withCatalog(catalogPathIn(folder), (catalog) => prune({ catalog, storage }));
     return { folder, ...report, pruned };
   } finally {

@@ -1,6 +1,8 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Store } from "../uploads/context.js";
+import type { UploadRow } from "../uploads/upload.js";
 import { checkDigest, checkSize, type Finding } from "./findings.js";
+import { Ledger } from "./ledger.js";
+import { findOrphans, findStrayVariants } from "./orphans.js";
 import { eachRow, inBatches, notNeeded } from "./walk.js";
 
 export interface VerifyReport {
@@ -23,16 +25,24 @@ export interface VerifyOptions {
  */
 export async function verifyStore(store: Store, options: VerifyOptions): Promise<VerifyReport> {
   const report: VerifyReport = { checked: 0, bytes: 0, problems: [], removedOrphans: [] };
-  await eachRow(store.catalog, async (row) => {
-    const finding = await (options.deep ? checkDigest : checkSize)(store.storage, row);
+  const look = async (row: UploadRow, check: typeof checkSize): Promise<void> => {
+    const finding = await check(store.storage, row);
     // Bytes go only after their row is marked, so a row that is still unmarked has really lost them.
     if (finding && (await notNeeded(store.catalog, [row.id])).length === 0) report.problems.push(finding);
+  };
+  const { ledger, rowless } = await readListing(store, options.deep ? undefined : options.onProgress);
+  await eachRow(store.catalog, async (row) => {
+    if (options.deep) await look(row, checkDigest);
+    else ledger.enter(row);
     report.checked += 1;
     report.bytes += row.size;
-    options.onProgress?.(report.checked);
+    if (options.deep) options.onProgress?.(report.checked);
   });
+  if (!options.deep && !ledger.isBalanced) {
+    await eachRow(store.catalog, async (row) => (ledger.doubts(row) ? look(row, checkSize) : undefined));
+  }
   const orphans = new Map((await findStrayVariants(store)).map((id) => [id, "image variants that no row names"]));
-  for (const [id, size] of await findOrphans(store)) orphans.set(id, `${size} bytes that no row names`);
+  for (const [id, size] of await findOrphans(store, rowless)) orphans.set(id, `${size} bytes that no row names`);
   for (let [id, detail] of orphans) {
     if (options.removeOrphans) {
       // A frozen server could still wake up and commit this ID. Once it is buried, that upload fails instead.
@@ -49,44 +59,23 @@ export async function verifyStore(store: Store, options: VerifyOptions): Promise
   return report;
 }
 
-/**
- * The size of each orphan, by ID. An upload about to be committed also has bytes and no row, but it shows signs of
- * life, so each suspect is watched until it gets a row, goes, or has been still for five heartbeats.
- */
-async function findOrphans(store: Store): Promise<Map<string, number>> {
-  const deadAfter = 5 * store.storage.heartbeat;
-  const sizes = new Map<string, number>();
-  let suspects = await withoutRow(store, store.storage.list());
-  const deadline = performance.now() + deadAfter + store.storage.heartbeat;
-  for (let lastLook = false; suspects.length > 0 && !lastLook; ) {
-    lastLook = performance.now() > deadline;
-    const young: string[] = [];
-    for (const id of suspects) {
-      const stored = await store.storage.stat(id);
-      // A time in the future, as a clock that was set back leaves, is no sign of life either.
-      if (stored && Math.abs(stored.idle) >= deadAfter) sizes.set(id, stored.size);
-      else if (stored) young.push(id);
-    }
-    if (young.length > 0) await sleep(100);
-    suspects = await withoutRow(store, young);
-  }
-  const confirmed = new Set(await withoutRow(store, [...sizes.keys()]));
-  return new Map([...sizes].filter(([id]) => confirmed.has(id)));
-}
-
-/** A variant that was finished after its upload went is removed by its maker, so the suspects get a moment to go. */
-async function findStrayVariants(store: Store): Promise<string[]> {
-  const suspects = new Set(await withoutRow(store, store.storage.variants.list()));
-  if (suspects.size === 0) return [];
-  await sleep(store.storage.heartbeat);
-  return (await withoutRow(store, store.storage.variants.list())).filter((id) => suspects.has(id));
-}
-
-async function withoutRow({ catalog }: Store, ids: AsyncIterable<string> | string[]): Promise<string[]> {
+/** One request to S3 lists a thousand files with their sizes, so only the rows that disagree need a look of their own. */
+async function readListing(
+  { catalog, storage }: Store,
+  onProgress: VerifyOptions["onProgress"],
+): Promise<{ ledger: Ledger; rowless: string[] }> {
+  const ledger = new Ledger();
   const rowless: string[] = [];
-  for await (const batch of inBatches(ids)) {
-    const known = new Set((await catalog.get(batch)).map(({ id }) => id));
-    rowless.push(...batch.filter((id) => !known.has(id)));
+  let listed = 0;
+  for await (const files of inBatches(storage.listSizes())) {
+    const rows = new Map((await catalog.get(files.map(({ id }) => id))).map((row) => [row.id, row]));
+    for (const file of files) {
+      const row = rows.get(file.id);
+      if (!row) rowless.push(file.id);
+      else if (!row.marked) ledger.enter(file);
+    }
+    listed += files.length;
+    onProgress?.(listed);
   }
-  return rowless;
+  return { ledger, rowless };
 }

@@ -25,10 +25,10 @@ async function eachOf<Item>(items: Item[], visit: (item: Item) => Promise<void>)
   if (failures.length > 0) throw failures[0];
 }
 
-export async function* inBatches(ids: AsyncIterable<string> | string[]): AsyncGenerator<string[]> {
-  let batch: string[] = [];
-  for await (const id of ids) {
-    if (batch.push(id) < batchSize) continue;
+export async function* inBatches<Item>(items: AsyncIterable<Item> | Item[]): AsyncGenerator<Item[]> {
+  let batch: Item[] = [];
+  for await (const item of items) {
+    if (batch.push(item) < batchSize) continue;
     yield batch;
     batch = [];
   }

@@ -170,6 +170,15 @@ test("damaged files are reported and not copied, and a good copy from before is 
   expect(onDisk(folder)).toEqual({ files: [saved.id, good].sort(), incoming: [] });
 });
 
+test("nothing is pruned for as long as there is damage", async () => {
+  const { server, folder, backup, before, after } = await staleBackup();
+  rmSync(pathOf(server.dataDir, after[0]));
+  expect(await backup()).toMatchObject({ pruned: 0, problems: [{ id: after[0] }] });
+  expect(onDisk(folder).files).toEqual(before);
+  await deleteUploads(server, after);
+  expect(await backup()).toMatchObject({ pruned: 1, problems: [] });
+});
+
 test("one unreadable file does not stop the others from being backed up", async () => {
   const { server, folder, backup } = await sourceAndFolder();
   const [bad, good] = [await server.upload(), await server.upload()];

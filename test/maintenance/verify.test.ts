@@ -78,12 +78,19 @@ test("one unreadable file is a finding, but storage that has vanished is a failu
 test("a file that is discarded while verify looks at it is not missing", async () => {
   const server = await startService();
   const { id } = await server.upload();
-  const hold = holdDisk("stat file");
-  const verifying = verify(server);
+  const hold = holdDisk("open file");
+  const verifying = verify(server, { deep: true });
   await hold.reached;
   await server.json(`/uploads/${id}`, { method: "DELETE" });
   hold.open();
   expect(await verifying).toMatchObject({ checked: 1, problems: [] });
+});
+
+test("a file whose size cannot be asked for is a finding too", async () => {
+  const server = await startService();
+  const { id } = await server.upload();
+  failDisk("stat file", "EIO");
+  expect(byProblem(await verify(server))).toEqual({ unreadable: id });
 });
 
 test("a deleted upload that awaits the janitor is neither missing nor an orphan", async () => {

@@ -3,7 +3,7 @@ import Database from "better-sqlite3";
 import { eq } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/better-sqlite3";
 import { createPrivately } from "./files.js";
-import { holds, reservations } from "./schema.js";
+import { holds, reservations, uploads } from "./schema.js";
 import type { SqliteCatalog } from "./sqlite-catalog.js";
 
 const holdLease = 60_000;
@@ -41,7 +41,13 @@ export async function writeSnapshot({ connection }: SqliteCatalog, path: string)
   try {
     // These belong to the processes at the source.
     for (const table of [holds, reservations]) drizzle(copy).delete(table).run();
+    dropUnfinished(copy);
   } finally {
     copy.close();
   }
+}
+
+/** A backup holds no pieces of unfinished uploads, so their rows would promise offsets, and hold quota, for nothing. */
+export function dropUnfinished(sqlite: Database.Database): void {
+  drizzle(sqlite).delete(uploads).where(eq(uploads.state, "arriving")).run();
 }
