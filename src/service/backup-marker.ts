@@ -15,7 +15,7 @@ export const markerName = "backup.marker";
 export async function lockBackup(folder: string, kind: "shared" | "exclusive"): Promise<(() => void) | undefined> {
   const marker = join(folder, markerName);
   if (!existsSync(marker)) return undefined;
-  const { lockFile } = await import("../catalog/sqlite/file-lock.js");
+  const { lockFile } = await import("../storage/disk/file-lock.js");
   const unlock = await lockFile(marker, kind).catch((error: unknown) => {
     if (existsSync(marker)) throw error;
   });
