@@ -1,8 +1,11 @@
 import { toClaimcheckError } from "../base/errors.js";
 import type { Janitor } from "../jobs/janitor.js";
+import type { Scanning } from "../scan/scanning.js";
 import type { Context } from "../uploads/context.js";
+import { bounded, tooLate } from "./bounded.js";
 
-type Status = "ok" | "degraded" | "down";
+export const statuses = ["ok", "degraded", "down"] as const;
+type Status = (typeof statuses)[number];
 
 interface Check {
   status: Status;
@@ -11,55 +14,40 @@ interface Check {
 
 export interface Health {
   status: Status;
-  checks: { database: Check; storage: Check; janitor: Check };
+  checks: Record<string, Check>;
 }
 
-const answerWithin = 3000;
-const ok: Check = { status: "ok" };
-
-/** Callers who arrive during a check share it, so polling cannot pile up work. */
-export function createHealthCheck({ catalog, storage, freeSpace }: Context, janitor: Janitor): () => Promise<Health> {
-  const checkDatabase = bounded("down", async () => {
-    await catalog.check();
-    return ok;
-  });
-  const checkStorage = bounded("down", async () => {
-    try {
-      await storage.check();
-      await freeSpace.measure(0);
-      return ok;
-    } catch (error) {
-      // Full storage stops uploads, but not claims, downloads or sweeps.
-      return failed(toClaimcheckError(error).code === "STORAGE_FULL" ? "degraded" : "down", error);
-    }
-  });
-  const checkJanitor = bounded("degraded", async () => {
-    const reason = await janitor.problem();
-    return reason ? { status: "degraded", reason } : ok;
+/** `down` takes a node out of service, so it is only for one that could not serve a download or a claim either. */
+export function createHealthCheck(context: Context, janitor: Janitor, scanning: Scanning): () => Promise<Health> {
+  const { catalog, storage, freeSpace } = context;
+  const probes = Object.entries({
+    database: probe("down", () => catalog.check()),
+    storage: probe("down", async () => {
+      try {
+        await storage.check();
+        await freeSpace.measure(0);
+      } catch (error) {
+        const { code, message } = toClaimcheckError(error);
+        if (code === "STORAGE_FULL") return message;
+        throw error;
+      }
+    }),
+    janitor: probe("degraded", () => janitor.problem()),
+    ...(scanning.isOn && { scanner: probe("degraded", () => scanning.check()) }),
   });
   return async () => {
-    const checks = await Promise.all([checkDatabase(), checkStorage(), checkJanitor()]);
-    const worst = (["down", "degraded"] as const).find((status) => checks.some((check) => check.status === status));
-    return { status: worst ?? "ok", checks: { database: checks[0], storage: checks[1], janitor: checks[2] } };
+    const checks = await Promise.all(probes.map(async ([name, run]) => [name, await run()] as const));
+    const worst = statuses.findLast((status) => checks.some(([, check]) => check.status === status));
+    return { status: worst ?? "ok", checks: Object.fromEntries(checks) };
   };
 }
 
-/** Gives `status` if the probe throws or does not answer in time. */
-function bounded(status: Status, probe: () => Promise<Check>): () => Promise<Check> {
-  let running: Promise<Check> | undefined;
-  return () => {
-    running ??= probe()
-      .catch((error: unknown) => failed(status, error))
-      .finally(() => {
-        running = undefined;
-      });
-    return new Promise((resolve) => {
-      const timer = setTimeout(resolve, answerWithin, { status, reason: `No answer within ${answerWithin / 1000}s.` });
-      void running?.then(resolve).then(() => clearTimeout(timer));
-    });
-  };
-}
-
-function failed(status: Status, error: unknown): Check {
-  return { status, reason: toClaimcheckError(error).message };
+/** Gives `status` if `run` throws or does not answer in time. Text that it returns is a reason to be degraded. */
+function probe(status: Status, run: () => Promise<unknown>): () => Promise<Check> {
+  const judged = (): Promise<Check> =>
+    run().then(
+      (reason) => (typeof reason === "string" ? { status: "degraded", reason } : { status: "ok" }),
+      (error: unknown) => ({ status, reason: toClaimcheckError(error).message }),
+    );
+  return bounded(judged, { status, reason: tooLate });
 }

@@ -7,6 +7,7 @@ import { ImageProcess } from "../images/image-process.js";
 import { Janitor } from "../jobs/janitor.js";
 import { createHealthCheck, type Health } from "../observe/health.js";
 import { createMetrics, type Metrics } from "../observe/metrics.js";
+import { Scanning } from "../scan/scanning.js";
 import { Spools } from "../spool/spool.js";
 import type { Clock, Context, Inspect, Logger } from "../uploads/context.js";
 import { FreeSpace } from "../uploads/free-space.js";
@@ -37,6 +38,8 @@ export interface Service extends Context {
   janitor: Janitor;
   meter: Metrics;
   health(): Promise<Health>;
+  /** Fails the requests that wait for a scanner, which closing their connections would not end. */
+  cutOff(): void;
   close(): Promise<void>;
 }
 
@@ -52,9 +55,20 @@ export async function createService(
   const meter = createMetrics(store.catalog, processMetrics);
   const freeSpace = new FreeSpace(store.storage, settings.minFreeDisk);
   const spools = new Spools();
+  const scanning = new Scanning(settings, clock);
   const { policies, keepDeleted } = settings;
-  const stored = (): void => {};
-  const context = { ...store, policies, limits: settings, keepDeleted, freeSpace, spools, inspect, stored, log, meter };
+  const context = {
+    ...store,
+    policies,
+    limits: settings,
+    keepDeleted,
+    freeSpace,
+    spools,
+    inspect: scanning.before(inspect),
+    stored: (): void => {},
+    log,
+    meter,
+  };
   const variants = new Variants(context, new ImageProcess(), settings.maxImagePixels);
   const janitor = new Janitor(context, settings.janitorSchedule, clock);
   return {
@@ -67,8 +81,10 @@ export async function createService(
     grants: new Grants(credentials, policies, settings.variants),
     variants,
     resumables: new Resumables(context),
-    health: createHealthCheck(context, janitor),
+    health: createHealthCheck(context, janitor, scanning),
+    cutOff: () => scanning.cutOff(),
     async close() {
+      scanning.cutOff();
       await janitor.stop();
       await variants.close();
       await spools.close();
