@@ -2,6 +2,8 @@ import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom
 import { statusOfCode } from "../base/errors.js";
 import type { Meter } from "../uploads/context.js";
 import type { Catalog } from "../uploads/ports/catalog.js";
+import { bounded } from "./bounded.js";
+import { type Health, statuses } from "./health.js";
 
 export interface Metrics extends Meter {
   /** `method` and `route` come from the table of routes, so that no caller can make up a label. */
@@ -10,35 +12,34 @@ export interface Metrics extends Meter {
   render(): Promise<string>;
 }
 
-/** Counters are this process's own. Gauges describe the whole store, and are read from the catalog at each scrape. */
-export function createMetrics(catalog: Catalog, ofProcess: boolean): Metrics {
+/** What the gauges are read from, at each scrape. */
+interface Sources {
+  catalog: Catalog;
+  health(): Promise<Health>;
+  images(): { running: number; waiting: number; background: number };
+}
+
+/** Counters are this process's own. The catalog's gauges describe the whole store. */
+export function createMetrics(sources: Sources, ofProcess: boolean): Metrics {
   const registry = new Registry();
-  if (ofProcess) collectDefaultMetrics({ register: registry });
-  const about = (name: string, help: string): { name: string; help: string; registers: Registry[] } => ({
-    name: `claimcheck_${name}`,
-    help,
-    registers: [registry],
-  });
-  const uploads = new Counter(about("uploads_total", "Files stored and acknowledged."));
-  const bytes = new Counter(about("upload_bytes_total", "Bytes stored and acknowledged."));
-  const claims = new Counter(about("claims_total", "Claims that succeeded."));
-  const claimed = new Counter(about("claimed_uploads_total", "Uploads in the claims that succeeded."));
-  const refusals = new Counter({ ...about("refusals_total", "Errors answered, by code."), labelNames: ["code"] });
+  const uploads = new Counter(about(registry, "uploads_total", "Files stored and acknowledged."));
+  const bytes = new Counter(about(registry, "upload_bytes_total", "Bytes stored and acknowledged."));
+  const claims = new Counter(about(registry, "claims_total", "Claims that succeeded."));
+  const claimed = new Counter(about(registry, "claimed_uploads_total", "Uploads in the claims that succeeded."));
+  const refusals = new Counter(about(registry, "refusals_total", "Errors answered, by code.", "code"));
   const requests = new Histogram({
-    ...about("request_duration_seconds", "Requests, and how long it took until their answers began."),
-    labelNames: ["method", "route", "status"],
+    ...about(registry, "request_duration_seconds", "Requests, until their answers began.", "method", "route", "status"),
     buckets: [0.005, 0.025, 0.1, 0.5, 2.5, 10, 60],
   });
-  const swept = new Counter(about("swept_uploads_total", "Uploads removed by the janitor."));
+  const swept = new Counter(about(registry, "swept_uploads_total", "Uploads removed by the janitor."));
   const sweeps = new Histogram({
-    ...about("sweep_duration_seconds", "How long the janitor's runs took."),
+    ...about(registry, "sweep_duration_seconds", "How long the janitor's runs took."),
     buckets: [0.01, 0.1, 1, 10, 60, 300, 1800],
   });
-  const stored = new Gauge({ ...about("stored_uploads", "Uploads in the store, by status."), labelNames: ["status"] });
-  const storedBytes = new Gauge({ ...about("stored_bytes", "Bytes in the store, by status."), labelNames: ["status"] });
-  const backlog = new Gauge(about("backlog_uploads", "Expired and deleted uploads that wait for the janitor."));
   // A series that starts at zero lets rate() see its first event.
   for (const code of Object.keys(statusOfCode)) refusals.inc({ code }, 0);
+  const readGauges = createGauges(registry, sources);
+  if (ofProcess) collectDefaultMetrics({ register: registry });
 
   return {
     contentType: registry.contentType,
@@ -57,15 +58,43 @@ export function createMetrics(catalog: Catalog, ofProcess: boolean): Metrics {
       swept.inc(removed);
     },
     async render() {
-      // With the catalog down, the counters matter most, so they are served without the gauges.
-      const totals = await catalog.totals().catch(() => undefined);
-      for (const gauge of [stored, storedBytes]) gauge.reset();
-      for (const [status, tally] of Object.entries(totals ?? {})) {
-        stored.set({ status }, tally.count);
-        storedBytes.set({ status }, tally.bytes);
-      }
-      backlog.set(totals ? totals.expired.count + totals.deleting.count : Number.NaN);
+      await readGauges();
       return registry.metrics();
     },
   };
+}
+
+function createGauges(registry: Registry, { catalog, health, images }: Sources): () => Promise<void> {
+  const gauge = (name: string, help: string, ...labels: string[]): Gauge =>
+    new Gauge(about(registry, name, help, ...labels));
+  const stored = gauge("stored_uploads", "Uploads in the store, by status.", "status");
+  const storedBytes = gauge("stored_bytes", "Bytes in the store, by status.", "status");
+  const backlog = gauge("backlog_uploads", "Expired and deleted uploads that wait for the janitor.");
+  const checked = gauge("health", "1 for the status that a health check has, and 0 for the others.", "check", "status");
+  const queue = gauge("image_queue", "Image variants that are being made, or wait to be.", "state");
+  // With the catalog down or hanging, the other metrics matter most, so they are served without its gauges.
+  const readTotals = bounded(() => catalog.totals().catch(() => undefined), undefined);
+
+  return async () => {
+    const [totals, { checks }] = await Promise.all([readTotals(), health()]);
+    for (const each of [stored, storedBytes]) each.reset();
+    for (const [status, tally] of Object.entries(totals ?? {})) {
+      stored.set({ status }, tally.count);
+      storedBytes.set({ status }, tally.bytes);
+    }
+    backlog.set(totals ? totals.expired.count + totals.deleting.count : Number.NaN);
+    for (const [check, found] of Object.entries(checks)) {
+      for (const status of statuses) checked.set({ check, status }, Number(status === found.status));
+    }
+    for (const [state, count] of Object.entries(images())) queue.set({ state }, count);
+  };
+}
+
+function about(
+  registry: Registry,
+  name: string,
+  help: string,
+  ...labelNames: string[]
+): { name: string; help: string; labelNames: string[]; registers: Registry[] } {
+  return { name: `claimcheck_${name}`, help, labelNames, registers: [registry] };
 }

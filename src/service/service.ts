@@ -3,7 +3,7 @@ import { Grants } from "../access/grants.js";
 import type { Authenticate, Gate } from "../access/identify.js";
 import { Origins } from "../access/origins.js";
 import type { Settings } from "../config/settings.js";
-import { ImageProcess } from "../images/image-process.js";
+import { ImageProcesses } from "../images/image-processes.js";
 import { Janitor } from "../jobs/janitor.js";
 import { createHealthCheck, type Health } from "../observe/health.js";
 import { createMetrics, type Metrics } from "../observe/metrics.js";
@@ -12,6 +12,7 @@ import { Spools } from "../spool/spool.js";
 import type { Clock, Context, Inspect, Logger } from "../uploads/context.js";
 import { FreeSpace } from "../uploads/free-space.js";
 import { Resumables } from "../uploads/resumable/resumables.js";
+import type { LiveRow } from "../uploads/upload.js";
 import { Variants } from "../uploads/variants/variants.js";
 import { closeStore, openStore } from "./store.js";
 
@@ -52,7 +53,8 @@ export async function createService(
   const origins = new Origins(settings.corsOrigins, open);
   const { isNew, ...store } = await openStore(settings, { create, takesUploads: true, clock });
   const credentials = new Credentials(settings.apiKey, (await store.catalog.identity()).secret, clock);
-  const meter = createMetrics(store.catalog, processMetrics);
+  const sources = { catalog: store.catalog, health: () => health(), images: () => variants.load() };
+  const meter: Metrics = createMetrics(sources, processMetrics);
   const freeSpace = new FreeSpace(store.storage, settings.minFreeDisk);
   const spools = new Spools();
   const scanning = new Scanning(settings, clock);
@@ -65,12 +67,13 @@ export async function createService(
     freeSpace,
     spools,
     inspect: scanning.before(inspect),
-    stored: (): void => {},
+    stored: (rows: LiveRow[]) => variants.makeEager(rows),
     log,
     meter,
   };
-  const variants = new Variants(context, new ImageProcess(), settings.maxImagePixels);
+  const variants: Variants = new Variants(context, new ImageProcesses(), settings);
   const janitor = new Janitor(context, settings.janitorSchedule, clock);
+  const health: Service["health"] = createHealthCheck(context, janitor, scanning);
   return {
     ...context,
     settings,
@@ -81,7 +84,7 @@ export async function createService(
     grants: new Grants(credentials, policies, settings.variants),
     variants,
     resumables: new Resumables(context),
-    health: createHealthCheck(context, janitor, scanning),
+    health,
     cutOff: () => scanning.cutOff(),
     async close() {
       scanning.cutOff();
