@@ -16,12 +16,14 @@ import { deleteUploads } from "../support/workload.js";
 
 /**
  * Lists the steps that change the disk, the commits and the replies, as each ends. Syncs are slowed, so that one which
- * nobody waited for ends out of turn.
+ * nobody waited for ends out of turn, and `slowest` outlasts any that runs beside it. `faultAt` may fail a step.
  */
-function trace() {
+function trace(slowest, faultAt) {
   const steps = [];
   interceptDisk(async (step, proceed) => {
-    if (step.startsWith("sync")) await sleep(30);
+    if (step.startsWith("sync")) await sleep(step === slowest ? 120 : 30);
+    const fault = faultAt?.(step);
+    if (fault) throw fault;
     const result = await proceed();
     if (/^(write|sync|rename|unlink)/.test(step)) steps.push(step);
     return result;
@@ -42,48 +44,72 @@ function trace() {
   return steps;
 }
 
-const firstUpload = ["write incoming", "sync incoming", "sync files", "rename incoming", "sync folder"];
 const newRows = ["unsynced commit", "sync log"];
+const firstName = ["sync files", "rename incoming"];
+// The file was opened as an incoming one, and its steps keep that name.
+const bytesAndName = ["sync folder", "sync incoming"];
 
-/** Takes out the reservation that names the files, which may overlap their writing but must precede any rename. */
+/**
+ * Takes out the reservation that names the files, which may overlap their writing but must precede any rename. The
+ * syncs between the last rename and the rows' commit may end in any order, so they are sorted.
+ */
 function afterReservation(steps) {
   const [commit, sync] = newRows.map((step) => steps.indexOf(step));
   expect([commit < sync, sync < steps.indexOf("rename incoming")]).toEqual([true, true]);
-  return steps.filter((_, index) => index !== commit && index !== sync);
+  const rest = steps.filter((_, index) => index !== commit && index !== sync);
+  const [from, to] = [rest.lastIndexOf("rename incoming") + 1, rest.lastIndexOf("unsynced commit")];
+  return [...rest.slice(0, from), ...rest.slice(from, to).sort(), ...rest.slice(to)];
 }
 
-test("an upload syncs its bytes and its reservation, then its name, then its row, and only then replies", async () => {
-  const server = await startService();
-  const steps = trace();
-  await server.upload();
-  expect(afterReservation(steps)).toEqual([...firstUpload, ...newRows, "reply 201"]);
-});
+const firstUpload = ["write incoming", ...firstName, ...bytesAndName, ...newRows, "reply 201"];
 
-test("an upload under a quota has its share before it writes a byte", async () => {
+test.each(["sync log", ...bytesAndName])(
+  "an upload syncs its reservation, then its name and bytes, then its row, and only then replies (slow %s)",
+  async (slowest) => {
+    const server = await startService();
+    const steps = trace(slowest);
+    await server.upload();
+    expect(afterReservation(steps)).toEqual(firstUpload);
+  },
+);
+
+test("an upload under a quota has its share before it writes a byte, and its name only once that is durable", async () => {
   const server = await startService();
   const owner = server.as(await server.ticket({ owner: "ann" }));
-  const steps = trace();
+  const steps = trace("sync log");
   await owner.upload();
   expect(steps[0]).toBe("unsynced commit");
-  expect(afterReservation(steps)).toEqual([...firstUpload, ...newRows, "reply 201"]);
+  expect(afterReservation(steps)).toEqual(firstUpload);
 });
 
 test("every file of a request is durable before the one commit that adds them all", async () => {
   const server = await startService();
-  const steps = trace();
+  const steps = trace("sync incoming");
   await server.post(formOf(["a", "one", "a.txt"], ["b", "", "b.txt"], ["c", "three", "c.txt"]));
-  const firstRename = steps.indexOf("rename incoming");
-  expect(steps.slice(0, firstRename).filter((step) => step === "sync incoming")).toHaveLength(3);
-  expect(steps.slice(-4)).toEqual(["sync folder", ...newRows, "reply 201"]);
-  expect(steps.slice(firstRename).filter((step) => /commit|log/.test(step))).toEqual(newRows);
+  const published = steps.slice(steps.indexOf("rename incoming"), -3);
+  expect(published.filter((step) => step === "sync incoming")).toHaveLength(3);
+  expect(published.lastIndexOf("sync folder")).toBeGreaterThan(published.lastIndexOf("rename incoming"));
+  expect(published.filter((step) => /commit|log|write/.test(step))).toEqual([]);
+  expect(steps.slice(-3)).toEqual([...newRows, "reply 201"]);
 });
 
 test("a large file is synced after its last write", async () => {
   const server = await startService();
-  const steps = trace();
+  const steps = trace("sync incoming");
   await server.upload(Buffer.alloc(5_000_000));
   const rest = afterReservation(steps);
-  expect(rest.slice(rest.lastIndexOf("write incoming"))).toEqual([...firstUpload, ...newRows, "reply 201"]);
+  expect(rest.slice(rest.lastIndexOf("write incoming"))).toEqual(firstUpload);
+});
+
+test("where an open file cannot be moved, it is synced and closed first", async () => {
+  const server = await startService();
+  const refusals = [errno("ETXTBSY")];
+  const steps = trace("sync incoming", (step) => step === "rename incoming" && refusals.pop());
+  await server.upload();
+  expect(afterReservation(steps)).toEqual([
+    ...["write incoming", "sync files", "sync incoming", "rename incoming", "sync folder"],
+    ...[...newRows, "reply 201"],
+  ]);
 });
 
 test("a claim is one synced commit, and touches no file", async () => {
@@ -139,7 +165,8 @@ test("a backup syncs new files, then swaps in a synced catalog, and only then pr
   const steps = trace();
   await backUp(server.service, options);
   expect(steps.filter((step) => !step.endsWith("commit"))).toEqual([
-    ...firstUpload,
+    // No reservation names a backup's files, so each is whole before it has its name.
+    ...["write incoming", "sync incoming", ...firstName, "sync folder"],
     ...["sync catalog.draft", "sync backup", "rename catalog.draft", "sync backup"],
     ...["unlink file", "sync folder"],
   ]);

@@ -11,8 +11,7 @@ const cannotLink = /^(EPERM|ENOTSUP|ENOSYS|EINVAL|EISDIR|EXDEV|EMLINK)$/;
  */
 export async function hardLink(from: string, to: string): Promise<boolean> {
   try {
-    const now = new Date();
-    await fs.utimes(from, now, now);
+    await touch(from);
     await fs.link(from, to);
     return true;
   } catch (error) {
@@ -24,5 +23,12 @@ export async function hardLink(from: string, to: string): Promise<boolean> {
 /** Copies in the kernel, and shares the blocks where the file system can. The bytes are durable when this returns. */
 export async function copyBytes(from: string, to: string): Promise<void> {
   await fs.copyFile(from, to, fs.constants.COPYFILE_FICLONE | fs.constants.COPYFILE_EXCL);
+  // Some systems give a copy its original's time, which would look like a leftover of a crash.
+  await touch(to);
   await syncFile(to);
+}
+
+export function touch(path: string): Promise<void> {
+  const now = new Date();
+  return fs.utimes(path, now, now);
 }

@@ -3,7 +3,7 @@ import type { StatsFs } from "node:fs";
 import fs from "node:fs/promises";
 import { basename, join } from "node:path";
 import type { Readable } from "node:stream";
-import { ClaimcheckError, systemCode } from "../../base/errors.js";
+import { systemCode } from "../../base/errors.js";
 import type {
   ByteRange,
   IncomingCopy,
@@ -13,84 +13,38 @@ import type {
   WithRoom,
 } from "../../uploads/ports/storage.js";
 import { isUploadId } from "../../uploads/upload.js";
-import { copyBytes, hardLink } from "./copying.js";
 import { rename } from "./descriptor.js";
 import { ignoreMissing, storageError, throwStorageError } from "./failures.js";
-import { FileWriter } from "./file-writer.js";
 import { createFolder, Folders, syncFile, syncFolder } from "./folders.js";
+import { Incoming } from "./incoming.js";
 import { Layout } from "./layout.js";
 import { listIds, readSmallFile, streamFile } from "./reading.js";
 import { DiskResumables } from "./resumables.js";
 import { DiskVariants } from "./variants.js";
 
-/** One plain file for each upload. A file's modification time is its sign of life. */
+/** One plain file for each upload. */
 export class DiskStorage implements Storage {
   readonly heartbeat = 1000;
   readonly variants: DiskVariants;
   readonly resumables: DiskResumables;
   private readonly layout: Layout;
   private readonly folders = new Folders();
-  /** Where each of this process's incoming files is now, by ID. */
-  private readonly live = new Map<string, string>();
-  private readonly pulse = setInterval(() => this.touchLiveFiles(), this.heartbeat).unref();
-  private touching = false;
-  /** Real copies take turns, because each holds a thread of the pool for as long as it lasts. */
-  private lastCopy: Promise<unknown> = Promise.resolve();
+  private readonly incoming: Incoming;
+  private readonly pulse = setInterval(() => this.incoming.showSignsOfLife(), this.heartbeat).unref();
 
   constructor(root: string) {
     this.layout = new Layout(root);
+    this.incoming = new Incoming(this.layout, this.folders);
     this.variants = new DiskVariants(this.layout);
     this.resumables = new DiskResumables(this.layout, this.folders);
   }
 
-  create(id: string): IncomingFile {
-    const incomingPath = this.layout.incomingFile(id);
-    const path = this.layout.file(id);
-    const writer = new FileWriter(incomingPath);
-    this.live.set(id, incomingPath);
-    return {
-      write: (chunk) => writer.write(chunk).catch(throwStorageError),
-      finish: () => writer.finish().catch(throwStorageError),
-      read: () => streamFile(incomingPath).catch(throwStorageError),
-      publish: () => {
-        this.live.set(id, path);
-        return this.folders.moveInto(this.layout.folder(id), incomingPath, path).catch(throwStorageError);
-      },
-      release: () => this.live.delete(id),
-      discard: async () => {
-        await writer.abandon();
-        await this.discard(id, this.live.get(id) !== incomingPath);
-      },
-    };
+  create(id: string, options?: { reserved: boolean }): IncomingFile {
+    return this.incoming.create(id, options?.reserved ?? false);
   }
 
   copy(sourceId: string, id: string, size: number, withRoom: WithRoom = (_, write) => write()): IncomingCopy {
-    const { layout, folders, live } = this;
-    const [source, draft, folder, path] = [
-      layout.file(sourceId),
-      layout.incomingFile(id),
-      layout.folder(id),
-      layout.file(id),
-    ];
-    const publish = async (): Promise<void> => {
-      live.set(id, path);
-      if (await folders.inside(folder, () => hardLink(source, path))) return folders.sync(folder);
-      const copied = this.lastCopy.then(() => withRoom(size, () => copyBytes(source, draft)));
-      this.lastCopy = copied.catch(() => {});
-      await copied;
-      // Some systems give a copy its original's time.
-      await fs.utimes(draft, new Date(), new Date());
-      await folders.moveInto(folder, draft, path);
-    };
-    return {
-      publish: () =>
-        publish().catch(async (error: unknown) => {
-          await this.missingFile(error);
-          throw new ClaimcheckError("NOT_FOUND", "The upload to copy has gone.", { ids: [sourceId] });
-        }),
-      release: () => live.delete(id),
-      discard: () => this.discard(id, live.has(id)),
-    };
+    return this.incoming.copy(sourceId, id, size, withRoom);
   }
 
   async read(id: string, range?: ByteRange): Promise<Readable | undefined> {
@@ -144,7 +98,7 @@ export class DiskStorage implements Storage {
     for (const name of ids?.filter(isUploadId) ?? (await fs.readdir(this.layout.incoming).catch(throwStorageError))) {
       const path = join(this.layout.incoming, name);
       try {
-        if (this.live.has(name) || Date.now() - (await fs.lstat(path)).mtimeMs < idleFor) continue;
+        if (this.incoming.has(name) || Date.now() - (await fs.lstat(path)).mtimeMs < idleFor) continue;
         await fs.unlink(path);
         result.cleared += 1;
       } catch (error) {
@@ -207,26 +161,9 @@ export class DiskStorage implements Storage {
     }
   }
 
-  /** Removes a file that is not to be committed, under either of its names. */
-  private async discard(id: string, mayBePublished: boolean): Promise<void> {
-    this.live.delete(id);
-    await fs.unlink(this.layout.incomingFile(id)).catch(ignoreMissing);
-    const failure = mayBePublished && (await this.remove([id])).get(id);
-    if (failure) throw failure;
-  }
-
   private async missingFile(error: unknown): Promise<undefined> {
     ignoreMissing(error);
     await this.layout.assertMounted();
     return undefined;
-  }
-
-  private async touchLiveFiles(): Promise<void> {
-    if (this.touching) return;
-    this.touching = true;
-    const now = new Date();
-    // A file may be renamed or removed under this loop; the next beat finds it.
-    await Promise.allSettled([...this.live.values()].map((path) => fs.utimes(path, now, now)));
-    this.touching = false;
   }
 }

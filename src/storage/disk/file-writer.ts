@@ -43,6 +43,11 @@ export class FileWriter {
     if (this.unsyncedBytes >= backgroundSyncEvery) this.syncing ??= this.syncInBackground(file);
   }
 
+  /** Throws if the file could not be made, which only a write would tell otherwise. */
+  async ready(): Promise<void> {
+    await this.opened;
+  }
+
   /** Makes what has been written durable, and keeps the file open. */
   async sync(): Promise<void> {
     const file = await this.opened;

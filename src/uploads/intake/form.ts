@@ -5,7 +5,12 @@ import { type FieldRule, maxTextBytes, type Policy, ruleFor } from "../policy.js
 import type { FormField } from "../upload.js";
 import { ChunkWatch } from "./chunking.js";
 import { type FormPart, readAtMost } from "./form-part.js";
-import type { Intake } from "./intake.js";
+
+/** Where a form's files go. */
+interface Files {
+  add(part: FormPart, rule: FieldRule | undefined): Promise<unknown>;
+  readonly finished: readonly { size?: number }[];
+}
 
 /** Holds the parts of one request to a policy, refusing each as early as the stream allows. */
 export class Form {
@@ -18,7 +23,8 @@ export class Form {
 
   constructor(
     private readonly policy: Policy,
-    private readonly intake: Pick<Intake, "add"> & { finished: readonly { size?: number }[] },
+    private readonly intake: Files,
+    private readonly maxFiles = Number.POSITIVE_INFINITY,
   ) {}
 
   async add(part: FormPart): Promise<void> {
@@ -34,6 +40,10 @@ export class Form {
     if (rule) this.count(rule);
     // Browsers can give JSON a media type only by sending it as a file, so a JSON field takes either.
     if (!isFile || rule?.kind === "json") return this.addText(part, rule);
+    if (this.intake.finished.length === this.maxFiles) {
+      const message = `The request holds more than ${this.maxFiles} files (maxFiles).`;
+      throw new ClaimcheckError("TOO_MANY_PARTS", message, { limit: this.maxFiles });
+    }
     await this.intake.add(part, rule);
     if (rule) this.filled.add(rule);
   }

@@ -1,57 +1,39 @@
-import type { Context, Inspect } from "../context.js";
-import { cleanFilename } from "../filename.js";
-import type { Policy } from "../policy.js";
+import type { Context } from "../context.js";
 import type { InsertResult, NewFile } from "../ports/catalog.js";
-import { type FormField, toUpload, type Upload } from "../upload.js";
-import { inspectFile } from "./inspect.js";
-import { Intake, type StreamedFile } from "./intake.js";
+import type { LiveRow } from "../upload.js";
+import { Intake } from "./intake.js";
 import { Lease } from "./reservation.js";
+import type { Terms } from "./terms.js";
 
-/** On whose behalf, and under which rules, files are taken in. */
-export interface Terms {
-  owner: string | null;
-  policy: Policy;
-  /** Null for the backend, which no quota binds. */
-  quotaKey: string | null;
-  /** Whoever pays for the space, and the most that they may hold. The cap binds the backend too. */
-  tenant?: string | null | undefined;
-  maxTenantBytes?: number | undefined;
-  /** Bytes that are certain to come, so that a cap can refuse them before any is read. */
-  knownSize?: number | undefined;
-}
+export type { Terms };
 
 /**
- * The order of writes that makes an upload safe: the bytes and the reservation that names them, then the files' names,
- * then the rows, each durable before the next begins. `fill` streams the files in and returns the text fields. Every
- * file is stored, or none.
+ * The order of writes that makes an upload safe: the reservation that names the files, then their names and bytes, then
+ * the rows, each durable before the next can be. `fill` brings the files in and returns those to keep. Every one of
+ * them is stored, or none.
  */
 export async function receive(
   context: Context,
   terms: Terms,
-  fill: (intake: Intake) => Promise<FormField[]>,
-): Promise<Upload[]> {
-  const lease = new Lease(context, terms.quotaKey);
-  const intake = new Intake(context, lease);
+  fill: (intake: Intake) => Promise<NewFile[]>,
+): Promise<LiveRow[]> {
+  const lease = new Lease(context, terms);
+  const intake = new Intake(context, terms, lease);
   let mayBeCommitted = false;
   try {
     await lease.open();
-    const fields = await fill(intake);
-    const files = intake.finished.map((file) => describe(file, terms, fields));
+    const files = await fill(intake);
     await lease.named();
-    if (context.inspect) await inspectAll(context.inspect, intake.finished, files);
 
-    await allOrThrow(intake.begun.map((incoming) => incoming.publish()));
+    await intake.publish(files);
 
     mayBeCommitted = true;
     const result: InsertResult = await context.catalog.insert(files, terms.policy.ttl, await lease.settle());
     mayBeCommitted = result.committed;
     if (!result.committed) throw result.error;
 
-    context.meter.uploaded(
-      files.length,
-      files.reduce((bytes, file) => bytes + file.size, 0),
-    );
-    return result.rows.map((row) => toUpload(row, fields));
+    context.meter.uploaded(files.length, bytesOf(files));
+    return result.rows;
   } catch (error) {
     // When in doubt, keep the bytes: a row without bytes is a lost file. The janitor later sees which it was.
     await (mayBeCommitted ? lease.abandon() : undo(intake, lease)).catch((err: unknown) => {
@@ -59,13 +41,13 @@ export async function receive(
     });
     throw error;
   } finally {
-    for (const incoming of intake.begun) incoming.release();
+    intake.release();
   }
 }
 
 async function undo(intake: Intake, lease: Lease): Promise<void> {
   try {
-    await allOrThrow(intake.begun.map((incoming) => incoming.discard()));
+    await intake.discard();
   } catch (error) {
     await lease.abandon();
     throw error;
@@ -73,34 +55,6 @@ async function undo(intake: Intake, lease: Lease): Promise<void> {
   await lease.release();
 }
 
-function describe(file: StreamedFile, { owner, policy }: Terms, fields: FormField[]): NewFile {
-  const { id, source, contentType, size, sha256 } = file;
-  const { image, charset } = file.traits;
-  const filename = cleanFilename(source.filename ?? "");
-  return {
-    id,
-    formField: source.name,
-    filename,
-    contentType,
-    size,
-    sha256,
-    image,
-    charset,
-    fields,
-    owner,
-    policy: policy.name,
-  };
-}
-
-async function inspectAll(inspect: Inspect, streamed: StreamedFile[], files: NewFile[]): Promise<void> {
-  for (const [index, { incoming }] of streamed.entries()) {
-    await inspectFile(inspect, files[index] as NewFile, () => incoming.read());
-  }
-}
-
-/** Unlike Promise.all, waits for every step before it throws, so that no clean-up overtakes one. */
-async function allOrThrow(steps: Promise<void>[]): Promise<void> {
-  for (const result of await Promise.allSettled(steps)) {
-    if (result.status === "rejected") throw result.reason;
-  }
+export function bytesOf(files: { size: number }[]): number {
+  return files.reduce((bytes, { size }) => bytes + size, 0);
 }

@@ -3,6 +3,7 @@ import type { Context } from "../context.js";
 import { type Reservation, reservationLease } from "../ports/catalog.js";
 import { newUploadId } from "../upload.js";
 import { quotaLimit } from "./quota.js";
+import type { Terms } from "./terms.js";
 
 type Reserver = Pick<Context, "catalog" | "limits">;
 
@@ -22,11 +23,11 @@ export class Lease {
 
   constructor(
     private readonly context: Reserver,
-    quotaKey: string | null,
-    firstId = newUploadId(),
+    { quotaKey, knownCount = 1 }: Omit<Terms, "owner" | "policy">,
+    uploadIds = Array.from({ length: knownCount }, newUploadId),
   ) {
-    const need = { count: 1, bytes: 0 };
-    this.reservation = { id: randomUUID(), uploadIds: [firstId], quotaKey, need, limit: quotaLimit(context.limits) };
+    const need = { count: knownCount, bytes: 0 };
+    this.reservation = { id: randomUUID(), uploadIds, quotaKey, need, limit: quotaLimit(context.limits) };
     // A renewal that fails is harmless, because the commit checks the quota again.
     this.renewal = setInterval(() => this.ask(), reservationLease / 4).unref();
   }
@@ -39,11 +40,12 @@ export class Lease {
   /** The ID for the request's next file. */
   async addFile(): Promise<string> {
     const { uploadIds, need } = this.reservation;
-    if (this.files++ > 0) {
+    const index = this.files++;
+    if (index === uploadIds.length) {
       need.count = uploadIds.push(newUploadId());
       await this.askForQuota();
     }
-    return uploadIds.at(-1) as string;
+    return uploadIds[index] as string;
   }
 
   /** Returns a promise only if the catalog has to be waited for. */
@@ -100,7 +102,7 @@ export class Lease {
 
 /** Runs `work`, which writes something beside an upload. If it fails or dies and the upload is gone, the janitor tidies. */
 export async function whileNaming<Result>(context: Reserver, id: string, work: () => Promise<Result>): Promise<Result> {
-  const lease = new Lease(context, null, id);
+  const lease = new Lease(context, { quotaKey: null }, [id]);
   lease.open();
   try {
     await lease.named();

@@ -9,7 +9,11 @@ export type { ByteRange };
 export interface Storage extends Upkeep {
   readonly variants: VariantStorage;
   readonly resumables: ResumableStorage;
-  create(id: string): IncomingFile;
+  /**
+   * `reserved` says that a durable reservation will name the ID before the file is published. Its name may then become
+   * durable before its bytes do, since whatever a power cut leaves of it is known never to have been acknowledged.
+   */
+  create(id: string, options?: { reserved: boolean }): IncomingFile;
   /** A copy that outlives its original. One that needs space of its own is written inside `withRoom`. */
   copy(sourceId: string, id: string, size: number, withRoom?: WithRoom): IncomingCopy;
   /** Undefined if there are no such bytes. */
