@@ -9,6 +9,7 @@ export class Layout {
   readonly probe: string;
   readonly incoming: string;
   readonly files: string;
+  readonly partial: string;
 
   constructor(prefix = "") {
     const root = prefix
@@ -21,10 +22,16 @@ export class Layout {
     this.probe = `${root}probe`;
     this.incoming = `${root}incoming/`;
     this.files = `${root}files/`;
+    this.partial = `${root}partial/`;
   }
 
   file(id: string): string {
     return this.files + spread(id);
+  }
+
+  /** The folder of an unfinished upload's small objects. */
+  pieces(id: string): string {
+    return `${this.partial}${spread(id)}/`;
   }
 
   /** With an empty name, the prefix of all the upload's variants. */
@@ -40,7 +47,7 @@ export class Layout {
 }
 
 /** S3 shares out its load by the start of the key. An ID starts with the time, so its random end is put first. */
-export function spread(id: string): string {
+function spread(id: string): string {
   if (!isUploadId(id)) throw new TypeError("Storage was given text that is not an upload ID.");
   return `${id.slice(-2)}/${id}`;
 }

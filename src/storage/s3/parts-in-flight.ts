@@ -11,6 +11,10 @@ export class PartsInFlight {
 
   constructor(private readonly budget: Budget) {}
 
+  get hasFailed(): boolean {
+    return this.failure !== undefined;
+  }
+
   /** Resolves once `send` has been called. Throws instead if an earlier part has failed. */
   async add(size: number, send: () => Promise<void>): Promise<void> {
     let giveBack: (() => void) | undefined;

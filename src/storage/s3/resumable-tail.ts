@@ -1,16 +1,14 @@
 import { randomUUID } from "node:crypto";
-import { lostBytes } from "../../uploads/ports/resumable-storage.js";
-import type { Bucket } from "./bucket.js";
+import { lostBytes } from "../../uploads/resumable/failures.js";
+import type { ResumableSite } from "./resumable-site.js";
+import type { Piece } from "./resumable-state.js";
 
-/** A small object that is written once, under a name that nobody else uses. */
-export interface Piece {
-  name: string;
-  size: number;
-}
+/** A piece that holds one in this many of a part's bytes is never written again, so a tail has no more such pieces. */
+const mostSettled = 40;
 
 /**
- * The bytes after an upload's last whole part, which S3 would not take as a part. They are kept aside in pieces, each
- * at least twice the size of the next. So the pieces stay few, and small chunks are not written over and over.
+ * The bytes after an upload's last whole part, which S3 would not take as a part. They are kept aside in pieces. Only
+ * small pieces are merged, until each is twice the size of the next. So the pieces stay few, and most bytes are in one.
  */
 export class Tail {
   pieces: Piece[];
@@ -22,8 +20,7 @@ export class Tail {
   private loadedFrom: number;
 
   constructor(
-    private readonly bucket: Bucket,
-    private readonly folder: string,
+    private readonly site: ResumableSite,
     private readonly partSize: number,
     pieces: Piece[],
   ) {
@@ -52,14 +49,16 @@ export class Tail {
     return bytes;
   }
 
-  /** Writes the bytes that no piece holds yet, together with the last pieces if those are not much larger. */
-  async save(): Promise<void> {
+  /** Writes the bytes that no piece holds yet, together with the last pieces if those are small. */
+  async save(beforeWriting: (key: string) => void): Promise<void> {
     const kept = [...this.pieces];
     let size = this.size - sizeOf(kept);
     if (size === 0) return;
-    while ((kept.at(-1)?.size ?? Number.POSITIVE_INFINITY) < 2 * size) size += (kept.pop() as Piece).size;
+    const settled = this.partSize / mostSettled;
+    while ((kept.at(-1)?.size ?? settled) < Math.min(2 * size, settled)) size += (kept.pop() as Piece).size;
     const name = randomUUID();
-    await this.bucket.put(this.folder + name, await this.from(this.size - size));
+    beforeWriting(this.site.folder + name);
+    await this.site.put(this.site.folder + name, await this.from(this.size - size));
     this.replaced.push(...this.pieces.slice(kept.length));
     this.pieces = [...kept, { name, size }];
   }
@@ -69,7 +68,7 @@ export class Tail {
     const loading = this.pieces.map(async ({ name, size }, index) => {
       const at = sizeOf(this.pieces.slice(0, index));
       if (at < start || at >= this.loadedFrom) return;
-      const bytes = await this.bucket.readSmall(this.folder + name, size);
+      const bytes = await this.site.readPiece(name, size);
       if (bytes?.length !== size) throw lostBytes();
       bytes.copy(this.buffer, at);
     });

@@ -2,50 +2,57 @@ import type { Place, ResumableFile, ResumableStorage } from "../../uploads/ports
 import { isUploadId } from "../../uploads/upload.js";
 import type { Bucket } from "./bucket.js";
 import type { Budget } from "./budget.js";
-import { type Layout, spread } from "./layout.js";
+import { ignoring } from "./failures.js";
+import type { Layout } from "./layout.js";
 import { mostParts, smallestPart } from "./multipart-upload.js";
-import { type ResumableKeys, ResumableObject, type S3State } from "./resumable-object.js";
+import { Completion } from "./resumable-completion.js";
+import { ResumableObject } from "./resumable-object.js";
+import { ResumableSite } from "./resumable-site.js";
+import type { S3State } from "./resumable-state.js";
 
 /** The other part numbers are spare, for those that broken requests leave unused. */
 const plannedParts = mostParts * 0.8;
 
 /** An unfinished upload is a multipart upload under its final key, and a few small objects under `partial/`. */
 export class S3Resumables implements ResumableStorage<S3State> {
-  private readonly root: string;
-
   constructor(
     private readonly bucket: Bucket,
     private readonly layout: Layout,
     private readonly budget: Budget,
-  ) {
-    this.root = `${layout.root}partial/`;
-  }
+    private readonly retryFor: number | undefined,
+  ) {}
 
-  async open(id: string, { state, most, amend }: Place<S3State>): Promise<ResumableFile<S3State>> {
+  async open(id: string, { state, most, interrupted, amend }: Place<S3State>): Promise<ResumableFile<S3State>> {
     const partSize = Math.max(smallestPart, Math.ceil(most / plannedParts));
     const start = state ?? { partSize, given: 0, runs: [], pieces: [] };
-    return new ResumableObject(this.bucket, this.keysOf(id), this.budget, start, amend);
+    const file = new ResumableObject(this.siteOf(id, this.retryFor), start, amend);
+    if (interrupted) await file.findLeftovers();
+    return file;
   }
 
-  async publish(id: string, state: S3State, size: number): Promise<void> {
-    const keys = this.keysOf(id);
-    try {
-      await new ResumableObject(this.bucket, keys, this.budget, state, async () => {}).publish();
-    } catch (error) {
-      // An earlier try may have gone through, and taken the parts and pieces with it.
-      if ((await this.bucket.head(keys.file))?.size !== size) throw error;
+  publish(id: string, state: S3State, size: number): Promise<void> {
+    return new Completion(this.siteOf(id, this.retryFor), state, size).publish();
+  }
+
+  async sizeOf(id: string): Promise<number> {
+    const site = this.siteOf(id, 0);
+    const sizes = [...(await site.listFolder()).values()];
+    for await (const { UploadId } of this.bucket.unfinished(site.file)) {
+      const parts = await site.listParts(UploadId).catch(ignoring("NoSuchUpload"));
+      for (const { Size = 0 } of parts?.values() ?? []) sizes.push(Size);
     }
+    return sizes.reduce((sum, size) => sum + size, 0);
   }
 
   async remove(ids: string[]): Promise<Map<string, Error>> {
     const failures = new Map<string, Error>();
-    for (const id of ids) await this.removeOne(this.keysOf(id)).catch((error: Error) => failures.set(id, error));
+    for (const id of ids) await this.removeOne(this.siteOf(id, 0)).catch((error: Error) => failures.set(id, error));
     return failures;
   }
 
   async *list(): AsyncIterable<string> {
     let last: string | undefined;
-    for await (const { key } of this.bucket.list(this.root)) {
+    for await (const { key } of this.bucket.list(this.layout.partial)) {
       const id = key.split("/").at(-2) ?? "";
       if (id !== last && isUploadId(id)) yield id;
       last = id;
@@ -54,19 +61,18 @@ export class S3Resumables implements ResumableStorage<S3State> {
 
   /** Whether a multipart upload for this ID is a resumable upload's, which may lie still for as long as its ttl. */
   async has(id: string): Promise<boolean> {
-    return (await this.bucket.head(this.keysOf(id).marker)) !== undefined;
+    return (await this.bucket.head(this.siteOf(id, 0).marker)) !== undefined;
   }
 
-  private async removeOne({ file, folder, marker }: ResumableKeys): Promise<void> {
-    const keys: string[] = [];
-    for await (const { key } of this.bucket.list(folder)) keys.push(key);
-    if (keys.includes(marker)) for await (const upload of this.bucket.unfinished(file)) await this.bucket.abort(upload);
-    const [failure] = (await this.bucket.delete(keys)).values();
+  private async removeOne(site: ResumableSite): Promise<void> {
+    const { bucket } = this;
+    const sizes = await site.listFolder();
+    if (sizes.has(site.marker)) for await (const upload of bucket.unfinished(site.file)) await bucket.abort(upload);
+    const [failure] = (await bucket.delete([...sizes.keys()])).values();
     if (failure) throw failure;
   }
 
-  private keysOf(id: string): ResumableKeys {
-    const folder = `${this.root}${spread(id)}/`;
-    return { file: this.layout.file(id), folder, marker: `${folder}multipart` };
+  private siteOf(id: string, retryFor: number | undefined): ResumableSite {
+    return new ResumableSite(this.bucket, this.layout, id, this.budget, { retryFor });
   }
 }

@@ -55,7 +55,7 @@ export class S3Storage implements Storage {
     this.budget = new Budget(sharedMemory);
     this.signs = new SignsOfLife(this.bucket, this.layout.incoming);
     this.variants = new S3Variants(this.bucket, this.layout);
-    this.resumables = new S3Resumables(this.bucket, this.layout, this.budget);
+    this.resumables = new S3Resumables(this.bucket, this.layout, this.budget, retryFor);
   }
 
   create(id: string): IncomingFile {
