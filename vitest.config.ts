@@ -1,6 +1,12 @@
 import { defineConfig } from "vitest/config";
 import { packagedModule } from "./scripts/packaged.js";
 
+const withServers = {
+  globalSetup: "test/cluster/servers/setup.js",
+  env: { AWS_EC2_METADATA_DISABLED: "true" },
+  testTimeout: 180_000,
+};
+
 export default defineConfig({
   plugins: [
     {
@@ -27,12 +33,15 @@ export default defineConfig({
       { extends: true, test: { name: "browser", include: ["test/browser/**/*.test.ts"] } },
       {
         extends: true,
+        test: { ...withServers, name: "cluster", include: ["test/{cluster,conformance,life-cycle}/**/*.test.ts"] },
+      },
+      {
+        extends: true,
+        // The tests of storage and of resuming once more, with Ceph in the place of Swift.
         test: {
-          name: "cluster",
-          include: ["test/{cluster,conformance,life-cycle}/**/*.test.ts"],
-          globalSetup: "test/cluster/servers/setup.js",
-          env: { AWS_EC2_METADATA_DISABLED: "true" },
-          testTimeout: 180_000,
+          ...withServers,
+          name: "ceph",
+          include: ["test/{conformance/storage,life-cycle/resuming,cluster/s3-copy,cluster/s3-resum}*.test.ts"],
         },
       },
       { extends: true, test: { name: "tools", include: ["test/tools/**/*.test.ts"] } },

@@ -8,10 +8,13 @@ import { freePorts, launch, script } from "./process.js";
 process.env.AWS_EC2_METADATA_DISABLED = "true";
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = "true";
 
-/** An S3 server of its own that checks signatures, with one bucket. `settings` is the setting `s3` for it. */
-export async function startS3() {
+/**
+ * An S3 server of its own that checks signatures, with one bucket: "swift" or "ceph". `settings` is the setting `s3`
+ * for it.
+ */
+export async function startS3(kind = "swift") {
   const folder = mkdtempSync(join(tmpdir(), "claimcheck-s3-"));
-  const port = await freePorts(5);
+  const port = await freePorts(6);
   let end;
   const server = {
     settings: {
@@ -22,7 +25,7 @@ export async function startS3() {
       secretAccessKey: "testing-secret",
     },
     async start() {
-      end = await launch(script("s3-server"), [folder, String(port)], /^endpoint=/m);
+      end = await launch(script(`${kind}-server`), [folder, String(port)], /^endpoint=/m);
     },
     stop: () => end("SIGTERM"),
     async remove() {
