@@ -43,16 +43,32 @@ async function upload(server, size, chunk = size) {
 
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 
+const rate = (server, size, work) => async () => size / MiB / (await seconds(work).finally(server.reset));
+const tusRate = (server, size, chunk) => rate(server, size, () => upload(server, size, chunk));
+const startLarge = () => startClaimcheck({ CLAIMCHECK_MAX_FILE_SIZE: "10GiB" });
+
+/** Chunks of 8 MiB against @tus/server, and a file over 1 GiB against one under it. */
+export async function tus() {
+  const [claimcheck, peer] = [await startLarge(), await startPeer("@tus/server")];
+  const { under, theirs, over } = await interleave({
+    under: tusRate(claimcheck, 1000 * MiB, 8 * MiB),
+    theirs: tusRate(peer, 1000 * MiB, 8 * MiB),
+    over: tusRate(claimcheck, 2 * GiB, 8 * MiB),
+  });
+  printRates("tus, 1,000 MiB in chunks of 8 MiB", "MiB/s", { Claimcheck: under, "@tus/server": theirs });
+  printRates("tus, 2 GiB in chunks of 8 MiB", "MiB/s", { Claimcheck: over, "Claimcheck, with 1,000 MiB": under });
+  await Promise.all([claimcheck.stop(), peer.stop()]);
+}
+
 export async function resumable() {
   const [claimcheck, peer] = [await startClaimcheck(), await startPeer("@tus/server")];
-  const rate = (server, work) => async () => 1024 / (await seconds(work).finally(server.reset));
-  const both = (chunk) => ({
-    Claimcheck: rate(claimcheck, () => upload(claimcheck, GiB, chunk)),
-    "@tus/server": rate(peer, () => upload(peer, GiB, chunk)),
+  const form = () => withClients(claimcheck.url, 1, (client) => client.upload(GiB));
+  const rates = await interleave({
+    Claimcheck: tusRate(claimcheck, GiB),
+    "@tus/server": tusRate(peer, GiB),
+    "Claimcheck, as a form": rate(claimcheck, GiB, form),
   });
-  const form = rate(claimcheck, () => withClients(claimcheck.url, 1, (client) => client.upload(GiB)));
-  printRates("1 GiB in one PATCH", "MiB/s", await interleave({ ...both(GiB), "Claimcheck, as a form": form }));
-  printRates("1 GiB in chunks of 8 MiB", "MiB/s", await interleave(both(8 * MiB)));
+  printRates("1 GiB in one PATCH", "MiB/s", rates);
   await Promise.all([claimcheck.stop(), peer.stop()]);
 
   const loads = {
@@ -63,7 +79,7 @@ export async function resumable() {
   };
   const rows = [];
   for (const [name, [size, chunk]] of Object.entries(loads)) {
-    const server = await startClaimcheck({ CLAIMCHECK_MAX_FILE_SIZE: "10GiB" });
+    const server = await startLarge();
     const times = await upload(server, size, chunk);
     const tenth = Math.ceil(times.length / 10);
     const spans = [times.slice(0, tenth), times.slice(-tenth), times.slice(-1)];
@@ -74,5 +90,4 @@ export async function resumable() {
   }
   const head = ["", "MiB/s", "A PATCH in the first tenth, ms", "In the last tenth", "The last", "Resident MiB"];
   printTable("Resumable uploads, from start to end", head, rows);
-  agent.destroy();
 }
