@@ -1,5 +1,3 @@
-import { ClaimcheckError } from "../../base/errors.js";
-
 /**
  * The bytes of unfinished uploads. Storage describes each with a `State`, plain JSON that the catalog keeps. A writer
  * may freeze at any point and wake long after another has taken over, so nothing that it then does may change a byte
@@ -16,7 +14,7 @@ export interface ResumableStorage<State = unknown> {
   /** Puts the whole file under its ID, durably. It can be repeated, also by two processes at once. */
   publish(id: string, state: State, size: number): Promise<void>;
   /** The bytes that are held for an upload, recorded or not, without its published file. */
-  sizeOf?(id: string): Promise<number>;
+  sizeOf(id: string): Promise<number>;
   /** Removes all but the published file, and returns the failures by ID. */
   remove(ids: string[]): Promise<Map<string, Error>>;
   /** The ID of every upload that has something here. */
@@ -49,8 +47,4 @@ export interface ResumableFile<State = unknown> {
   save(record: (state: State) => Promise<void>): Promise<void>;
   /** Drops what was written and cannot have been recorded. Never throws. Afterwards nothing touches the bytes. */
   close(): Promise<void>;
-}
-
-export function lostBytes(): ClaimcheckError {
-  return new ClaimcheckError("EXPIRED", "Storage no longer holds the bytes sent so far. Start the upload again.");
 }

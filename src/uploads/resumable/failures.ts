@@ -1,6 +1,8 @@
 import { ClaimcheckError } from "../../base/errors.js";
 
-export { lostBytes } from "../ports/resumable-storage.js";
+export function lostBytes(): ClaimcheckError {
+  return new ClaimcheckError("EXPIRED", "Storage no longer holds the bytes sent so far. Start the upload again.");
+}
 
 export function takenOver(): ClaimcheckError {
   return new ClaimcheckError("LOCKED", "Another request has taken this upload over. Ask for its offset again.");

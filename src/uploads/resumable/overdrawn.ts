@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Store } from "../context.js";
+import type { Progress } from "./hold.js";
 
 /** An unfinished upload that holds more bytes in storage than its row counts. */
 export interface Overdrawn {
@@ -25,10 +26,12 @@ async function look(
 ): Promise<Map<string, Overdrawn & { fence: number }>> {
   const suspects = new Map<string, Overdrawn & { fence: number }>();
   for await (const id of ids) {
-    const held = (await storage.resumables.sizeOf?.(id)) ?? 0;
+    const held = await storage.resumables.sizeOf(id);
     const found = await catalog.resumables.get(id);
     if (found?.row.status !== "INCOMPLETE" || held <= found.row.size) continue;
-    suspects.set(id, { id, held, counted: found.row.size, fence: found.fence });
+    // One that is being finished can take no more, and S3 holds its last bytes twice meanwhile.
+    const { offset, length }: Progress = JSON.parse(found.progress);
+    if (offset !== length) suspects.set(id, { id, held, counted: found.row.size, fence: found.fence });
   }
   return suspects;
 }
