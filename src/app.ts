@@ -1,11 +1,13 @@
-import type { IncomingMessage, ServerResponse } from "node:http";
-import { Hono } from "hono";
+import { type Context, Hono } from "hono";
+import { getPath } from "hono/utils/url";
 import { graphqlRoutes } from "./graphql/routes.js";
+import { type Bindings, callOf } from "./http/call.js";
 import { dispatch } from "./http/dispatch.js";
-import { NodeCall } from "./http/node-call.js";
+import { adviceFor, originalPath, possiblePaths } from "./http/mount.js";
+import { type Handler, handlerFor, requestOf } from "./http/node.js";
+import { noSuchRoute, paramsOf, type Resource, resourcesOf, routeFor } from "./http/resource.js";
+import { respond } from "./http/respond.js";
 import type { Route } from "./http/route.js";
-import { Router } from "./http/router.js";
-import { WebCall } from "./http/web-call.js";
 import { contentRoutes } from "./rest/content.js";
 import { openApiRoute } from "./rest/openapi.js";
 import { operatorRoutes } from "./rest/operator.js";
@@ -28,45 +30,57 @@ export function allRoutes(): Route[] {
   ];
 }
 
-let shared: Router | undefined;
-
 /** Routes belong to no one service, and the GraphQL schema among them is slow to build. */
-function sharedRouter(): Router {
-  shared ??= new Router(allRoutes());
-  return shared;
-}
+let shared: Map<string, Resource> | undefined;
 
-/** Every route, for Node's request and response. It resolves when the answer has been sent, and never rejects. */
-export function createHandler(service: Service): (request: IncomingMessage, response: ServerResponse) => Promise<void> {
-  const router = sharedRouter();
-  return async (request, response) => {
-    const call = new NodeCall(service, request, response);
-    const { route, params } = router.match(call, service.settings.basePath);
-    await call.send(await dispatch(service, route, call, params));
-  };
+/** `handedOver` is the path as the host passed it on, where the request's URL is the client's own. */
+type Env = (Bindings & { handedOver?: string }) | undefined;
+
+/** There is no middleware: it would also run for the routes of an application that mounts this one at its root. */
+export function createApp(service: Service): Hono {
+  shared ??= resourcesOf(allRoutes());
+  const resources = shared;
+  const { basePath, idleTimeout } = service.settings;
+  const app = new Hono({ getPath: (request, options) => routePath(request, options?.env as Env) });
+  const resourceAt = (path: string): Resource | undefined =>
+    app.router
+      .match("GET", path)[0]
+      .map(([[, route]]) => resources.get(route.path))
+      .find(Boolean);
+
+  function routePath(request: Request, env: Env): string {
+    const handedOver = env?.handedOver ?? getPath(request);
+    if (!basePath) return handedOver;
+    const paths = possiblePaths(originalPath(env?.incoming, handedOver), handedOver, basePath);
+    // Under the basePath "/uploads", only the method tells the web page from a stripped POST /uploads.
+    return paths.find((path) => resourceAt(path)?.methods.has(request.method)) ?? paths.find(resourceAt) ?? handedOver;
+  }
+
+  async function answer(c: Context, route: Route): Promise<Response> {
+    const call = callOf(c.req.raw, c.env, idleTimeout);
+    return respond(service, call, await dispatch(service, route, call, paramsOf(route, c.req.path)));
+  }
+
+  for (const [path, resource] of resources) {
+    app.all(path, (c) => answer(c, routeFor(resource, c.req.raw)));
+  }
+  return app.notFound((c) => {
+    const original = originalPath((c.env as Env)?.incoming, c.req.path);
+    const advice = adviceFor(original, c.req.path, basePath, (path) => resourceAt(path) !== undefined);
+    return answer(c, noSuchRoute(advice));
+  });
 }
 
 /** Every route, for a Web Request. */
 export function createFetch(service: Service): (request: Request, bindings?: unknown) => Promise<Response> {
-  const router = sharedRouter();
-  return async (request, bindings) => {
-    const call = new WebCall(service, request, bindings);
-    const { route, params } = router.match(call, service.settings.basePath);
-    return call.send(await dispatch(service, route, call, params));
-  };
+  const app = createApp(service);
+  return async (request, bindings) => app.fetch(request, bindings);
 }
 
-/** There is no middleware: it would also run for the routes of an application that mounts this one at its root. */
-export function createApp(service: Service): Hono {
-  const app = new Hono();
-  for (const resource of sharedRouter().resources) {
-    app.all(resource.path, async (c) => {
-      const call = new WebCall(service, c.req.raw, c.env);
-      const { route, params } = resource.match(call, resource.findMounted(c.req.path));
-      return call.send(await dispatch(service, route, call, params));
-    });
-  }
-  const fetch = createFetch(service);
-  app.notFound((c) => fetch(c.req.raw, c.env));
-  return app;
+/** Every route, for the Node request and response of a host's server. */
+export function createHandler(service: Service): Handler {
+  const app = createApp(service);
+  return handlerFor((request, { incoming, outgoing }) =>
+    app.fetch(incoming ? requestOf(incoming) : request, { incoming, outgoing, handedOver: getPath(request) }),
+  );
 }

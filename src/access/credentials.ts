@@ -3,12 +3,14 @@ import { decodeProtectedHeader, errors, jwtVerify, SignJWT } from "jose";
 import { LRUCache } from "lru-cache";
 import { ClaimcheckError } from "../base/errors.js";
 import type { Clock } from "../uploads/context.js";
-import type { Caller } from "./rules.js";
+import type { Caller, Owner } from "./rules.js";
 
 const ticketType = "claimcheck-ticket+jwt";
 
 /** The signed parameters of a link, as its query spells them. */
 export type LinkTerms = Record<"expires" | "while" | "kind" | "variant" | "recipe", string | null>;
+
+type Claims = Omit<Owner, "owner"> & { sub: string; exp: number };
 
 interface Ticket {
   caller: Caller;
@@ -21,6 +23,7 @@ interface Ticket {
  */
 export class Credentials {
   private readonly keyDigests: Buffer[];
+  private readonly metricsDigests: Buffer[];
   private readonly ticketKeys: KeyObject[];
   private readonly linkKeys: KeyObject[];
   // These two come from the store's own secret, so that they outlast a change of apiKey.
@@ -33,24 +36,29 @@ export class Credentials {
     apiKeys: string[],
     storeSecret: string,
     private readonly clock: Clock,
+    metricsKeys: string[] = [],
   ) {
     const secrets = apiKeys.length > 0 ? apiKeys : [storeSecret];
     this.keyDigests = apiKeys.map(digest);
+    this.metricsDigests = metricsKeys.map(digest);
     this.ticketKeys = secrets.map((secret) => derive(secret, "ticket"));
     this.linkKeys = secrets.map((secret) => derive(secret, "link"));
     this.permanentKeys = [derive(storeSecret, "permanent link")];
     this.resumeKey = derive(storeSecret, "resumable upload");
   }
 
-  isApiKey(token: string): boolean {
+  /** Whose key the token is, if it is one. */
+  holderOfKey(token: string): Caller | undefined {
     const given = digest(token);
     // Every key is compared, so that the time does not tell which one fits.
-    return this.keyDigests.filter((key) => timingSafeEqual(given, key)).length > 0;
+    const isAmong = (keys: Buffer[]): boolean => keys.filter((key) => timingSafeEqual(given, key)).length > 0;
+    if (isAmong(this.keyDigests)) return { kind: "backend" };
+    return isAmong(this.metricsDigests) ? { kind: "monitor" } : undefined;
   }
 
-  async signTicket(owner: string, policy: string, seconds: number): Promise<{ token: string; expiresAt: Date }> {
+  async signTicket({ owner, ...claims }: Owner, seconds: number): Promise<{ token: string; expiresAt: Date }> {
     const expires = this.expiry(seconds);
-    const token = await new SignJWT({ policy })
+    const token = await new SignJWT(claims)
       .setProtectedHeader({ alg: "HS256", typ: ticketType })
       .setSubject(owner)
       .setExpirationTime(expires)
@@ -131,10 +139,8 @@ export class Credentials {
     const options = { algorithms: ["HS256"], typ: ticketType, currentDate: new Date(this.clock()) };
     for (const key of this.ticketKeys) {
       try {
-        const { sub, policy, exp } = (
-          await jwtVerify<{ sub: string; policy: string; exp: number }>(token, key, options)
-        ).payload;
-        const ticket: Ticket = { caller: { kind: "owner", owner: sub, policy }, expires: exp };
+        const { sub, policy, tenant, maxTenantBytes, exp } = (await jwtVerify<Claims>(token, key, options)).payload;
+        const ticket: Ticket = { caller: { kind: "owner", owner: sub, policy, tenant, maxTenantBytes }, expires: exp };
         // A copy, since the token is a slice of a URL or header that it would keep alive.
         this.verified.set(Buffer.from(token).toString(), ticket);
         return ticket;

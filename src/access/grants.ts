@@ -3,12 +3,12 @@ import { checkInteger, checkKey, invalidInput } from "../uploads/input.js";
 import { type Policy, policyNamed } from "../uploads/policy.js";
 import { type Recipe, recipeNamed } from "../uploads/variants/recipe.js";
 import type { Credentials, LinkTerms } from "./credentials.js";
-import { type Caller, mayLinkPermanently } from "./rules.js";
+import { type Caller, checkTenancy, mayLinkPermanently, type Tenancy } from "./rules.js";
 
 const defaultSeconds = 3600;
 const maxSeconds = 7 * 86_400;
 
-export interface TicketInput {
+export interface TicketInput extends Tenancy {
   owner: string;
   /** "default" unless given. */
   policy?: string | null | undefined;
@@ -47,9 +47,10 @@ export class Grants {
     private readonly recipes: ReadonlyMap<string, Recipe>,
   ) {}
 
-  async ticket(base: string, { owner, policy, expiresIn }: TicketInput): Promise<UploadTicket> {
-    const { name } = policyNamed(this.policies, policy ?? "default");
-    const { token, expiresAt } = await this.credentials.signTicket(checkKey("owner", owner), name, seconds(expiresIn));
+  async ticket(base: string, input: TicketInput): Promise<UploadTicket> {
+    const policy = policyNamed(this.policies, input.policy ?? "default").name;
+    const holder = { owner: checkKey("owner", input.owner), policy, ...checkTenancy(input) };
+    const { token, expiresAt } = await this.credentials.signTicket(holder, seconds(input.expiresIn));
     return { token, uploadUrl: `${base}/uploads?ticket=${token}`, expiresAt };
   }
 

@@ -1,12 +1,11 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { checkKey } from "../uploads/input.js";
 import type { Credentials } from "./credentials.js";
-import type { Origins } from "./origins.js";
-import type { RequestHead } from "./request-head.js";
-import type { Caller } from "./rules.js";
+import type { Origins, RequestHead } from "./origins.js";
+import { type Caller, checkTenancy, type Tenancy } from "./rules.js";
 
 /** An owner may do what a ticket allows. Without a `policy`, they may choose any with `?policy=`. */
-export type Identity = { owner: string; policy?: string | undefined } | { backend: true };
+export type Identity = ({ owner: string; policy?: string | undefined } & Tenancy) | { backend: true };
 
 /** Says who sent a request, from its headers or URL; null for nobody. It must not read the body. */
 export type Authenticate = (request: Request) => Identity | null | undefined | Promise<Identity | null | undefined>;
@@ -21,14 +20,15 @@ export interface Gate {
 /** Works out the caller without touching the body or the catalog. Credentials of ours that are wrong are refused. */
 export async function identify(
   gate: Gate,
-  request: RequestHead,
-  { id, secret }: { id?: string; secret?: string },
+  head: RequestHead,
+  { id, secret }: Record<string, string | undefined>,
 ): Promise<Caller> {
   const { credentials } = gate;
-  const { url } = request;
+  const { request, url } = head;
   if (id !== undefined && secret !== undefined) return credentials.verifyResumeSecret(id, secret);
   const bearer = /^bearer +(\S+)$/i.exec(request.headers.get("authorization") ?? "")?.[1];
-  if (bearer && credentials.isApiKey(bearer)) return { kind: "backend" };
+  const keyHolder = bearer && credentials.holderOfKey(bearer);
+  if (keyHolder) return keyHolder;
 
   const ticket = url.searchParams.get("ticket") ?? (bearer && credentials.looksLikeTicket(bearer) ? bearer : null);
   if (id !== undefined && url.searchParams.has("signature")) return credentials.verifyLink(id, url.searchParams);
@@ -39,9 +39,9 @@ export async function identify(
     if (bearer) throw new ClaimcheckError("UNAUTHENTICATED", "The Bearer token is neither an API key nor a ticket.");
     return { kind: "anonymous" };
   }
-  const identity = await gate.authenticate(request.toRequest());
+  const identity = await gate.authenticate(request);
   if (!identity) return { kind: "anonymous" };
-  gate.origins.guardLogin(request);
+  gate.origins.guardLogin(head);
   return toCaller(identity);
 }
 
@@ -50,5 +50,10 @@ function toCaller(identity: Identity): Caller {
   if (backend === true) return { kind: "backend" };
   if (typeof owner !== "string")
     throw new TypeError("authenticate must return { owner: string }, { backend: true } or null.");
-  return { kind: "owner", owner: checkKey("owner", owner), policy: policy ?? undefined };
+  return {
+    kind: "owner",
+    owner: checkKey("owner", owner),
+    policy: policy ?? undefined,
+    ...checkTenancy(identity as Tenancy),
+  };
 }

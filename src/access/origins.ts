@@ -1,6 +1,11 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { quote } from "../base/text.js";
-import type { RequestHead } from "./request-head.js";
+
+/** All of a request that decides who sent it. The URL has the host that the client asked for. */
+export interface RequestHead {
+  request: Request;
+  url: URL;
+}
 
 const forwardingHeaders = ["forwarded", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip", "via"];
 
@@ -34,12 +39,14 @@ export class Origins {
   }
 
   /** In open mode every caller is the backend, so a request must show no sign of coming from elsewhere. */
-  guardOpenMode({ headers, url }: RequestHead, remoteAddress: string | undefined): void {
+  guardOpenMode({ request: { headers }, url }: RequestHead, remoteAddress: string | undefined): void {
     if (!this.open) return;
     const refuse = (sign: string): ClaimcheckError =>
       new ClaimcheckError("FORBIDDEN", `Without an apiKey this server is for its own machine only, but ${sign}.`);
     const forwarded = forwardingHeaders.find((name) => headers.has(name));
-    if (forwarded) throw refuse(`the ${forwarded} header shows a proxy. Set apiKey`);
+    // A loopback address there proves nothing: Next.js keeps one that a visitor sends, and writes one for any local proxy.
+    const next = "Under Next.js, which adds that header itself, pass apiKey or authenticate in place of open: true";
+    if (forwarded) throw refuse(`the ${forwarded} header shows a proxy. Set apiKey. ${next}`);
     // A foreign Host on a loopback socket is a proxy, or a web page that has rebound its name to 127.0.0.1.
     const host = (headers.get("host") ?? url.host).replace(/:\d*$/, "");
     if (!isLoopback(host)) throw refuse(`the request is for the host ${quote(host)}. Set apiKey`);
@@ -49,7 +56,7 @@ export class Origins {
   }
 
   /** A form on any site can POST here with the user's cookies, so a login counts only on the application's pages. */
-  guardLogin({ headers, url }: RequestHead): void {
+  guardLogin({ request: { headers }, url }: RequestHead): void {
     const origin = headers.get("origin");
     if (!origin || this.trusts(origin)) return;
     // A browser adds cookies and Basic credentials by itself, but never a Bearer token.

@@ -1,6 +1,6 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { quote } from "../base/text.js";
-import { checkOptionalKey } from "../uploads/input.js";
+import { checkInteger, checkOptionalKey, invalidInput } from "../uploads/input.js";
 import type { Terms } from "../uploads/intake/receive.js";
 import { type Policy, policyNamed } from "../uploads/policy.js";
 import type { UploadRow, UploadStatus } from "../uploads/upload.js";
@@ -9,12 +9,24 @@ import type { UploadRow, UploadStatus } from "../uploads/upload.js";
 
 export type Caller =
   | { kind: "backend" }
-  /** From a ticket or `authenticate`. Without a policy, the owner may choose one. */
-  | { kind: "owner"; owner: string; policy: string | undefined }
+  | ({ kind: "owner" } & Owner)
   | LinkHolder
   /** Holds the URL of one resumable upload. */
   | { kind: "sender"; id: string }
+  /** Holds a metricsKey. */
+  | { kind: "monitor" }
   | { kind: "anonymous" };
+
+/** Who pays for an upload's space. */
+export interface Tenancy {
+  /** The application's own key for them, such as "org:7". */
+  tenant?: string | null | undefined;
+  /** The most bytes that the tenant may have, claimed, pending and in flight together. No cap unless given. */
+  maxTenantBytes?: number | null | undefined;
+}
+
+/** From a ticket or `authenticate`. Without a policy, the owner may choose one. */
+export type Owner = { owner: string; policy: string | undefined } & ReturnType<typeof checkTenancy>;
 
 export interface LinkHolder {
   kind: "link";
@@ -34,11 +46,18 @@ const callersFor = {
   discard: ["backend", "owner", "anonymous"],
   /** Ask about, add to and end a resumable upload. */
   resume: ["sender"],
-  /** Claim, list, delete claimed uploads, issue tickets, and read policies, stats and metrics. */
+  /** Claim, list, change and delete claimed uploads, issue tickets, and read policies and stats. */
   manage: ["backend"],
+  /** Read the metrics. */
+  monitor: ["backend", "monitor"],
 } satisfies Record<string, Caller["kind"][]>;
 
 export type Action = keyof typeof callersFor;
+
+const onlyUse: Partial<Record<Caller["kind"], string>> = {
+  link: "A link only downloads its file.",
+  monitor: "A metricsKey only opens /metrics.",
+};
 
 const anonymousQuota = "public:";
 
@@ -48,8 +67,7 @@ export function authorize(caller: Caller, action: Action, policies: ReadonlyMap<
     if (!allowed.includes("anonymous") || ![...policies.values()].some((policy) => policy.public))
       throw unauthenticated();
   } else if (!allowed.includes(caller.kind)) {
-    const message = caller.kind === "link" ? "A link only downloads its file." : "Only the backend may do this.";
-    throw new ClaimcheckError("FORBIDDEN", message);
+    throw new ClaimcheckError("FORBIDDEN", onlyUse[caller.kind] ?? "Only the backend may do this.");
   }
 }
 
@@ -70,35 +88,49 @@ export function mayDeleteClaimed(caller: Caller): boolean {
   return caller.kind === "backend";
 }
 
+export function maySeeMetadata(caller: Caller): boolean {
+  return caller.kind === "backend";
+}
+
 export function mayLinkPermanently(caller: Caller): boolean {
   return caller.kind === "backend";
 }
 
-/** The owner, policy and quota of an upload by this caller, who asked for `wanted`. */
-export function termsFor(
-  caller: Caller,
-  wanted: { policy?: string | undefined; owner?: string | null | undefined },
-  policies: ReadonlyMap<string, Policy>,
-): Terms {
+export function checkTenancy({ tenant, maxTenantBytes }: Tenancy): { tenant?: string; maxTenantBytes?: number } {
+  const key = checkOptionalKey("tenant", tenant);
+  if (maxTenantBytes === undefined || maxTenantBytes === null) return { tenant: key };
+  if (key === undefined) throw invalidInput("maxTenantBytes", "needs a tenant");
+  return { tenant: key, maxTenantBytes: checkInteger("maxTenantBytes", maxTenantBytes, 0, Number.MAX_SAFE_INTEGER) };
+}
+
+export interface Wanted extends Tenancy {
+  policy?: string | undefined;
+  owner?: string | null | undefined;
+}
+
+/** The owner, tenant, policy and quotas of an upload by this caller, who asked for `wanted`. */
+export function termsFor(caller: Caller, wanted: Wanted, policies: ReadonlyMap<string, Policy>): Terms {
   const name = wanted.policy ?? "default";
   const owner = checkOptionalKey("owner", wanted.owner) ?? null;
-  if (caller.kind === "backend") return { owner, policy: policyNamed(policies, name), quotaKey: null };
+  if (caller.kind === "backend") {
+    return { owner, policy: policyNamed(policies, name), quotaKey: null, ...checkTenancy(wanted) };
+  }
   if (caller.kind !== "owner") {
     const policy = policies.get(name);
-    if (!policy?.public || owner !== null) throw unauthenticated();
+    if (!policy?.public || (owner ?? wanted.tenant ?? wanted.maxTenantBytes ?? null) !== null) throw unauthenticated();
     return { owner, policy, quotaKey: anonymousQuota + policy.name };
   }
-  if (owner !== null && owner !== caller.owner) {
-    throw new ClaimcheckError("FORBIDDEN", "Only the backend may upload for another owner.");
+  const changes = (key: "owner" | keyof Tenancy): boolean => (wanted[key] ?? caller[key]) !== caller[key];
+  if (changes("owner")) throw new ClaimcheckError("FORBIDDEN", "Only the backend may upload for another owner.");
+  if (changes("tenant") || changes("maxTenantBytes")) {
+    throw new ClaimcheckError("FORBIDDEN", "Only the backend may choose the tenant or its maxTenantBytes.");
   }
   if (caller.policy !== undefined && (wanted.policy ?? caller.policy) !== caller.policy) {
     throw new ClaimcheckError("FORBIDDEN", `You may upload only under the policy ${quote(caller.policy)}.`);
   }
-  return {
-    owner: caller.owner,
-    policy: policyNamed(policies, caller.policy ?? name),
-    quotaKey: `owner:${caller.owner}`,
-  };
+  const { tenant, maxTenantBytes } = caller;
+  const policy = policyNamed(policies, caller.policy ?? name);
+  return { owner: caller.owner, policy, quotaKey: `owner:${caller.owner}`, tenant, maxTenantBytes };
 }
 
 function unauthenticated(): ClaimcheckError {

@@ -2,7 +2,6 @@ import type { IncomingMessage } from "node:http";
 import { Readable } from "node:stream";
 import type { ReadableStream } from "node:stream/web";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import type { HeaderReader } from "../access/request-head.js";
 import { ClaimcheckError } from "../base/errors.js";
 import { formatDuration, formatLimit } from "../base/units.js";
 
@@ -26,19 +25,19 @@ export class RequestBody {
   private aborted: Error | undefined;
 
   constructor(
-    private readonly headers: HeaderReader,
-    private readonly source: { incoming: NodeRequest | undefined; request?: Request },
+    private readonly request: Request,
+    private readonly incoming: NodeRequest | undefined,
     private readonly idleTimeout: number,
   ) {
-    const length = headers.get("content-length");
+    const length = request.headers.get("content-length");
     this.declaredLength = length !== null && /^\d+$/.test(length) ? Number(length) : undefined;
   }
 
   /** Whether some of it stands between this request and the next on the connection. In HTTP/2, none ever does. */
   get unread(): boolean {
-    const { incoming } = this.source;
+    const { incoming } = this;
     if (this.state === "ended" || incoming?.readableEnded || incoming?.httpVersionMajor === 2) return false;
-    return (this.declaredLength ?? 0) > 0 || this.headers.has("transfer-encoding");
+    return (this.declaredLength ?? 0) > 0 || this.request.headers.has("transfer-encoding");
   }
 
   /** Throws at once if the headers already decide against the body. */
@@ -48,7 +47,7 @@ export class RequestBody {
         limit,
       });
     if ((this.declaredLength ?? 0) > limit) throw tooLarge();
-    if (!/^(identity)?$/i.test(this.headers.get("content-encoding") ?? "")) {
+    if (!/^(identity)?$/i.test(this.request.headers.get("content-encoding") ?? "")) {
       throw new ClaimcheckError("INVALID_INPUT", "The request has a Content-Encoding. Send its body uncompressed.");
     }
     return this.read(limit, tooLarge);
@@ -69,7 +68,7 @@ export class RequestBody {
 
   /** Drops the rest if all of it is known to be here. Resolves to whether that has left the connection fit for use. */
   async dropIfArrived(): Promise<boolean> {
-    const { incoming } = this.source;
+    const { incoming } = this;
     // A request can be refused before the parser has come to a body in the same packet.
     if (incoming && !incoming.complete) await nextTurn();
     if (incoming?.complete) await this.drain();
@@ -96,7 +95,7 @@ export class RequestBody {
   }
 
   private async *read(limit: number, tooLarge: () => Error): AsyncGenerator<Buffer, void> {
-    const { incoming } = this.source;
+    const { incoming } = this;
     incoming?.[sendContinue]?.();
     const stream = this.open();
     const expected = Math.max(1, (minBytesPerSecond * this.idleTimeout) / 1000);
@@ -115,11 +114,12 @@ export class RequestBody {
         yield chunk;
       } else if (total === 0 && (stream.readableEnded || stream.destroyed) && incoming?.readableDidRead) {
         throw alreadyRead();
-      } else if (stream.readableEnded || (stream === incoming && incoming.complete && !stream.destroyed)) {
+      } else if (stream.readableEnded || (stream === incoming && hasArrived(incoming) && !stream.destroyed)) {
         this.state = "ended";
+        if (this.isCut(total)) throw this.cut(total);
         return;
       } else if (stream.destroyed) {
-        throw new ClaimcheckError("MALFORMED_MULTIPART", "The connection closed before the request ended.");
+        throw this.cut(total);
       } else {
         const since = performance.now();
         if (!(await this.change(this.idleTimeout - waited))) throw this.timeout(progress);
@@ -131,13 +131,10 @@ export class RequestBody {
   /** Node's own stream is much faster than the web stream around it, but only usable if nothing else reads it. */
   private open(): Readable {
     if (this.stream) return this.stream;
-    const { incoming, request } = this.source;
-    if (request ? request.bodyUsed : incoming?.readableDidRead) throw alreadyRead();
-    if (incoming && (!request || (incoming.readableFlowing === null && !incoming.readableDidRead))) {
-      this.stream = incoming;
-    } else {
-      this.stream = request?.body ? Readable.fromWeb(request.body as ReadableStream) : Readable.from([]);
-    }
+    const { incoming, request } = this;
+    const web = incoming?.readableFlowing === null && !incoming.readableDidRead ? null : request.body;
+    if (request.bodyUsed || (!web && incoming?.readableDidRead)) throw alreadyRead();
+    this.stream = web ? Readable.fromWeb(web as ReadableStream) : (incoming ?? Readable.from([]));
     const wake = (): void => this.wake?.();
     this.stream.on("readable", wake).on("end", wake).on("close", wake).on("error", wake);
     return this.stream;
@@ -155,12 +152,32 @@ export class RequestBody {
     });
   }
 
+  /** A stream ends as if all were well when HTTP/2 cancels it, or when a host hands over only the start of it. */
+  private isCut(total: number): boolean {
+    if (this.declaredLength !== undefined) return total < this.declaredLength;
+    return this.incoming ? this.incoming.httpVersionMajor === 2 && this.incoming.aborted : this.request.signal.aborted;
+  }
+
+  private cut(received: number): ClaimcheckError {
+    const { declaredLength: declared } = this;
+    const of = declared === undefined ? "" : ` of the ${declared} in its Content-Length`;
+    const message =
+      `The body ended after ${received} bytes${of}. The connection closed before the request ended, or ` +
+      "something in front of Claimcheck cut the body short, as Next.js middleware does at 10 MB.";
+    return new ClaimcheckError("MALFORMED_MULTIPART", message, { received, declared });
+  }
+
   private timeout(progress: number): ClaimcheckError {
     this.state = "stalled";
     const rate = progress === 0 ? "nothing" : `less than ${minBytesPerSecond} bytes a second`;
     const message = `The client sent ${rate} for ${formatDuration(this.idleTimeout)} (idleTimeout).`;
     return new ClaimcheckError("TIMEOUT", message);
   }
+}
+
+/** Known a turn sooner than the stream's end. HTTP/2 also calls a request complete when it is cancelled. */
+function hasArrived(incoming: NodeRequest): boolean {
+  return incoming.httpVersionMajor === 1 && incoming.complete;
 }
 
 function alreadyRead(): Error {

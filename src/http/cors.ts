@@ -1,5 +1,4 @@
 import type { Origins } from "../access/origins.js";
-import type { HeaderReader } from "../access/request-head.js";
 import { ClaimcheckError } from "../base/errors.js";
 import { quote } from "../base/text.js";
 import type { Reply } from "./route.js";
@@ -18,7 +17,7 @@ export function corsHeaders(origins: Origins, origin: string | null, exposed: st
 }
 
 /** Any header may be sent, since each widget has its own; what counts is the origin. */
-export function preflight(origins: Origins, headers: HeaderReader, allow: string): Reply {
+export function preflight(origins: Origins, headers: Headers, allow: string): Reply {
   const origin = headers.get("origin");
   if (origin !== null && !origins.allows(origin)) {
     throw new ClaimcheckError(

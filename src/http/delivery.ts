@@ -1,7 +1,7 @@
-import type { ServerResponse } from "node:http";
 import type { Readable } from "node:stream";
 import { toClaimcheckError } from "../base/errors.js";
 import type { Service } from "../service/service.js";
+import { type Call, whenGone } from "./call.js";
 import { queuedBytes } from "./socket-queues.js";
 
 const looksPerTimeout = 4;
@@ -24,14 +24,13 @@ export class Delivery {
   constructor(
     private readonly service: Service,
     private readonly source: Readable,
-    private readonly outgoing: ServerResponse | undefined,
+    private readonly call: Call,
     private readonly requestId: string | undefined,
   ) {
     const interval = service.settings.idleTimeout / looksPerTimeout;
     this.chunks = source[Symbol.asyncIterator]();
     this.watch = setInterval(() => void this.look(interval), interval).unref();
-    if (outgoing?.destroyed) this.release();
-    else outgoing?.once("close", () => this.release());
+    whenGone(call, () => this.release());
   }
 
   /** The next chunk, or undefined after the last. It breaks the connection and rejects if there will be neither. */
@@ -51,7 +50,7 @@ export class Delivery {
 
   cut(): void {
     this.release();
-    this.outgoing?.destroy();
+    this.call.outgoing?.destroy();
   }
 
   private release(): void {
@@ -61,7 +60,9 @@ export class Delivery {
 
   private async look(interval: number): Promise<void> {
     const { sent, seen } = this;
-    const socket = this.outgoing?.socket;
+    const { outgoing } = this.call;
+    // The streams of HTTP/2 share a socket, whose queues say nothing of any one reader.
+    const socket = outgoing?.stream ? undefined : outgoing?.socket;
     const queued = socket && sent === seen.sent ? await queuedBytes(socket, interval / 2) : undefined;
     const moved = !this.awaitsReader || this.sent !== seen.sent || queued !== seen.queued;
     this.seen = { sent, queued };

@@ -5,9 +5,16 @@ import { authorize, type Caller } from "../access/rules.js";
 import { ClaimcheckError, type ErrorCode, toClaimcheckError } from "../base/errors.js";
 import type { Service } from "../service/service.js";
 import { isUploadId } from "../uploads/upload.js";
-import { type Answer, baseUrlOf, type Call } from "./call.js";
+import { type Call, isGone, whenGone } from "./call.js";
 import { corsHeaders } from "./cors.js";
-import { errorReply, type Params, type Reply, type Route } from "./route.js";
+import { baseUrlOf } from "./mount.js";
+import { type Answer, errorReply, type Params, type Reply, type Route } from "./route.js";
+
+/** Only a version after 00 may have further parts. https://www.w3.org/TR/trace-context/#traceparent-header */
+const traceparent = /^(?!ff|00.{54})[\da-f]{2}-(?!0{32})(?<traceId>[\da-f]{32})-(?!0{16})[\da-f]{16}-[\da-f]{2}(-|$)/;
+
+/** Any other would be a label that a caller chose. */
+const knownMethods = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
 
 /**
  * Every request passes through here: access first, then the route, then the headers and the log line they share.
@@ -16,9 +23,10 @@ import { errorReply, type Params, type Reply, type Route } from "./route.js";
 export async function dispatch(service: Service, route: Route, call: Call, params: Params = {}): Promise<Answer> {
   const began = performance.now();
   const { settings, gate } = service;
-  const { method, url, body, outgoing } = call;
+  const { request, url, body } = call;
+  const { method } = request;
   const id = params.id ?? "";
-  const given = call.headers.get("x-request-id");
+  const given = request.headers.get("x-request-id");
   const requestId = given !== null && /^[\w.:=-]{1,128}$/.test(given) ? given : randomUUID();
 
   let code: ErrorCode | undefined;
@@ -40,19 +48,9 @@ export async function dispatch(service: Service, route: Route, call: Call, param
       caller = await identify(gate, call, params);
       authorize(caller, route.access, service.policies);
     }
-    reply = await route.handle({
-      service,
-      request: call,
-      url,
-      params,
-      id,
-      caller,
-      requestId,
-      body,
-      outgoing,
-      baseUrl,
-      report,
-    });
+    // biome-ignore format: one name a line would only be longer
+    reply = await route.handle({ service, request, url, params, id, caller, requestId, body, baseUrl, report,
+      isGone: () => isGone(call), hangUp: () => hangUpOf(call) });
   } catch (error) {
     reply = errorReply(report(error), route);
   }
@@ -60,7 +58,7 @@ export async function dispatch(service: Service, route: Route, call: Call, param
   const { status, body: content } = reply;
   const headers: Record<string, string> = Object.assign(
     { "x-request-id": requestId, "x-content-type-options": "nosniff", "cache-control": "no-store" },
-    corsHeaders(gate.origins, call.headers.get("origin"), route.exposed),
+    corsHeaders(gate.origins, request.headers.get("origin"), route.exposed),
     route.headers,
     reply.headers,
   );
@@ -71,7 +69,19 @@ export async function dispatch(service: Service, route: Route, call: Call, param
 
   // Nothing that the caller wrote is logged, since any of it could be a misplaced key, ticket or signature.
   const path = isUploadId(id) ? route.path.replace(":id", id) : route.path;
-  const ms = Math.round(performance.now() - began);
-  service.log[route.quiet ? "debug" : "info"]({ requestId, method, path, status, code, ms }, "request");
+  const traceId = traceparent.exec(request.headers.get("traceparent") ?? "")?.groups?.traceId;
+  const elapsed = performance.now() - began;
+  const line = { requestId, traceId, method, path, status, code, ms: Math.round(elapsed) };
+  service.log[route.quiet ? "debug" : "info"](line, "request");
+  const label = knownMethods.includes(method) ? method : "OTHER";
+  service.meter.answered({ method: label, route: route.path, status, seconds: elapsed / 1000 });
   return { status, headers, body: method === "HEAD" ? null : content };
+}
+
+function hangUpOf(call: Call): AbortSignal {
+  const controller = new AbortController();
+  whenGone(call, () =>
+    controller.abort(new ClaimcheckError("TIMEOUT", "The client left before its answer was ready.")),
+  );
+  return controller.signal;
 }

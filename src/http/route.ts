@@ -1,11 +1,8 @@
-import type { ServerResponse } from "node:http";
 import type { Readable } from "node:stream";
-import type { HeaderReader } from "../access/request-head.js";
 import type { Action, Caller } from "../access/rules.js";
 import type { ClaimcheckError } from "../base/errors.js";
 import type { Service } from "../service/service.js";
 import type { RequestBody } from "./body.js";
-import type { Target } from "./target.js";
 
 export interface Route {
   /** GET answers HEAD too, unless the path has a route for it. A CORS preflight reaches no route. */
@@ -25,14 +22,15 @@ export interface Route {
   quiet?: boolean;
 }
 
-/** The segments that a route's path names, as they were sent. */
-export type Params = Record<string, string>;
+/** The segments that a route's path names, decoded. */
+export type Params = Record<string, string | undefined>;
 
 /** One request that has been let in. */
 export interface Exchange {
   service: Service;
-  request: { method: string; headers: HeaderReader };
-  url: Target;
+  /** Its body is read through `body` alone. */
+  request: Request;
+  url: URL;
   params: Params;
   /** The route's `:id`. */
   id: string;
@@ -40,8 +38,10 @@ export interface Exchange {
   /** As in the log and in `X-Request-Id`. */
   requestId: string;
   body: RequestBody;
-  /** Absent when the app is not served by Node's HTTP server. */
-  outgoing: ServerResponse | undefined;
+  /** Aborts when the client has left, with an error that is not logged as the server's. */
+  hangUp(): AbortSignal;
+  /** Whether the client has left. */
+  isGone(): boolean;
   /** The URL at which the routes are reached, for links. */
   baseUrl(): string;
   /** Counts and logs an error, and returns what the caller may see of it. */
@@ -55,6 +55,9 @@ export interface Reply {
   /** A stream that fails breaks the connection, so that a part cannot pass for the whole. */
   body?: string | Uint8Array | Readable | null | undefined;
 }
+
+/** A reply with the headers that every answer has. */
+export type Answer = Reply & { headers: Record<string, string> };
 
 export function json(status: number, value: unknown, headers: Record<string, string> = {}): Reply {
   return { status, headers: { "content-type": "application/json", ...headers }, body: JSON.stringify(value) };

@@ -3,14 +3,13 @@ import { createServer, type ServerResponse } from "node:http";
 import type { AddressInfo, Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type NodeRequest, sendContinue } from "./body.js";
+import type { Handler } from "./node.js";
 
 export interface Listener {
   url: string;
   /** Takes no more requests, and gives those in flight `within` milliseconds. Resolves to how many were cut off. */
-  stop(within: number): Promise<number>;
+  stop(within: number, onCutOff?: () => void): Promise<number>;
 }
-
-type Handler = (incoming: NodeRequest, outgoing: ServerResponse) => Promise<void>;
 
 export async function listen(respond: Handler, { host, port }: { host: string; port: number }): Promise<Listener> {
   // By connection, not by request: a Map whose keys come and go keeps what it held alive until a full collection.
@@ -39,7 +38,7 @@ export async function listen(respond: Handler, { host, port }: { host: string; p
 
   return {
     url: `http://${address.family === "IPv6" ? `[${address.address}]` : address.address}:${address.port}`,
-    async stop(within) {
+    async stop(within, onCutOff) {
       stopping = true;
       let cutOff = 0;
       for (const outgoing of latest.values()) outgoing.shouldKeepAlive = false;
@@ -47,6 +46,7 @@ export async function listen(respond: Handler, { host, port }: { host: string; p
       const deadline = setTimeout(() => {
         cutOff = inFlight;
         server.closeAllConnections();
+        onCutOff?.();
       }, within);
       await new Promise((resolve) => server.close(resolve));
       clearInterval(idle);

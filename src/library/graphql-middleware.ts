@@ -3,11 +3,11 @@ import { essence } from "../base/text.js";
 import { errorBody } from "../graphql/errors.js";
 import { chooseMediaType, responseType } from "../graphql/media-type.js";
 import { type StagedOperations, stageOperations } from "../graphql/multipart.js";
-import type { Answer, Call } from "../http/call.js";
+import { type Call, callOf, isGone } from "../http/call.js";
 import { dispatch } from "../http/dispatch.js";
-import { NodeCall } from "../http/node-call.js";
-import type { Route } from "../http/route.js";
-import { WebCall } from "../http/web-call.js";
+import { handlerFor, requestOf } from "../http/node.js";
+import { respond } from "../http/respond.js";
+import type { Answer, Route } from "../http/route.js";
 import type { Service } from "../service/service.js";
 import { FileLoan, type Loans } from "./file-upload.js";
 
@@ -22,6 +22,8 @@ export interface Middleware {
 }
 
 export function createMiddleware(service: Service, loans: Loans, policy: string | undefined): Middleware {
+  const { idleTimeout } = service.settings;
+
   /** The application's URL may have a `policy` or `owner` of its own, and a stranger wrote it, so neither is read. */
   async function admit(call: Call): Promise<StagedOperations | Answer> {
     const loan = new FileLoan(service, loans);
@@ -44,10 +46,10 @@ export function createMiddleware(service: Service, loans: Loans, policy: string 
 
   async function forNode(request: IncomingMessage, response: ServerResponse, next: () => void): Promise<void> {
     if (!hasFiles(request.method, request.headers["content-type"])) return next();
-    const call = new NodeCall(service, request, response);
+    const call = callOf(requestOf(request), { incoming: request, outgoing: response }, idleTimeout);
     const outcome = await admit(call);
-    if ("status" in outcome) return call.send(outcome);
-    if (response.destroyed) return outcome.release();
+    if ("status" in outcome) return handlerFor(() => respond(service, call, outcome))(request, response);
+    if (isGone(call)) return outcome.release();
     response.once("close", outcome.release);
     Object.assign(request, { body: outcome.operations });
     return next();
@@ -55,9 +57,9 @@ export function createMiddleware(service: Service, loans: Loans, policy: string 
 
   async function forWeb(request: Request, next: WebNext): Promise<Response> {
     if (!hasFiles(request.method, request.headers.get("content-type"))) return next(request);
-    const call = new WebCall(service, request);
+    const call = callOf(request, undefined, idleTimeout);
     const outcome = await admit(call);
-    if ("status" in outcome) return call.send(outcome);
+    if ("status" in outcome) return respond(service, call, outcome);
     let response: Response;
     try {
       response = await next(asJson(request, outcome.operations));
@@ -80,7 +82,7 @@ function hasFiles(method: string | undefined, contentType: string | null | undef
  * A client reads a failed response as GraphQL errors only under the newer media type. One that does not ask for that
  * type gets a refusal as it would from a resolver, with the status 200, unless the request or the server is broken.
  */
-function forGraphqlClient(answer: Answer, { headers }: Call): Answer {
+function forGraphqlClient(answer: Answer, { request: { headers } }: Call): Answer {
   if (chooseMediaType(headers.get("accept")) === responseType) answer.headers["content-type"] = responseType;
   else if (answer.status > 400 && answer.status < 500) answer.status = 200;
   return answer;

@@ -1,4 +1,3 @@
-import type { HeaderReader } from "../access/request-head.js";
 import { ClaimcheckError } from "../base/errors.js";
 import type { ByteRange } from "../uploads/ports/storage.js";
 import { parseHttpDate } from "./http-date.js";
@@ -11,7 +10,7 @@ export interface Validators {
 }
 
 /** Whether the client's copy is current. Throws if the client wants only a version that this is not. */
-export function isNotModified(headers: HeaderReader, { etag, modified }: Validators): boolean {
+export function isNotModified(headers: Headers, { etag, modified }: Validators): boolean {
   const lists = (value: string): boolean => value.split(",").some((tag) => ["*", etag].includes(tag.trim()));
   const modifiedSecond = wholeSecond(modified);
   // A date that is missing or not valid is NaN, so that no comparison with it holds.
@@ -29,11 +28,7 @@ export function isNotModified(headers: HeaderReader, { etag, modified }: Validat
 }
 
 /** The single range that was asked for. Several ranges, or one that does not parse, get the whole file. */
-export function requestedRange(
-  headers: HeaderReader,
-  { etag, modified }: Validators,
-  size: number,
-): ByteRange | undefined {
+export function requestedRange(headers: Headers, { etag, modified }: Validators, size: number): ByteRange | undefined {
   const [, first, last] = /^bytes=\s*(\d*)-(\d*)\s*$/i.exec(headers.get("range") ?? "") ?? [];
   if (!first && !last) return undefined;
   if (first && last && Number(first) > Number(last)) return undefined;
@@ -49,7 +44,7 @@ export function requestedRange(
   return { start, end: first && last ? Math.min(Number(last), size - 1) : size - 1 };
 }
 
-export function namesTag(headers: HeaderReader, etag: string): boolean {
+export function namesTag(headers: Headers, etag: string): boolean {
   return ["if-match", "if-none-match", "if-range"].some((name) => headers.get(name)?.includes(etag));
 }
 

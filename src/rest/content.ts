@@ -26,13 +26,15 @@ export const contentRoutes: Route[] = [
 ];
 
 async function download(exchange: Exchange): Promise<Reply> {
-  const { service, request, url, caller, id } = exchange;
+  const { service, request, url, caller, id, hangUp } = exchange;
   const row = await withTraits(service, requireLive(id, visibleTo(caller, "download", await findRow(service, id))));
   const name = url.searchParams.get("variant");
   const recipe = name === null ? undefined : recipeNamed(service.settings.variants, name);
   const isGet = request.method === "GET";
   const redirects = isGet && service.settings.s3?.redirectDownloads === true;
-  const file = recipe ? await variant(service, row, recipe, isGet && !redirects) : original(service, row);
+  const file = recipe
+    ? await variant(service, row, recipe, { withBytes: isGet && !redirects, hangUp })
+    : original(service, row);
 
   const freshness = freshnessOf(exchange, recipe);
   const asked = url.searchParams.get("inline");
@@ -69,7 +71,11 @@ async function redirect(
   const cached = Math.min(seconds, redirectSeconds.cached);
   const control = cacheControl({ cache, seconds: cached });
   const expiresIn = cached + redirectSeconds.margin;
+  // A shared cache may replay a max-age in full with a new Date, as nginx does. It cannot renew a point in time.
+  const expires = new Date(Date.now() + cached * 1000).toUTCString();
+  const lifetime: Reply["headers"] =
+    cache === "public" ? { "cache-control": "public", expires } : { "cache-control": control };
   const location = await service.storage.presign?.(id, { ...answer, cacheControl: control, expiresIn });
   if (!location) throw new Error("s3.redirectDownloads is set, but this storage cannot presign.");
-  return { status: 302, headers: { location, "cache-control": control, "referrer-policy": "no-referrer" } };
+  return { status: 302, headers: { location, ...lifetime, "referrer-policy": "no-referrer" } };
 }

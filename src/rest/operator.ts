@@ -15,7 +15,7 @@ export const operatorRoutes: Route[] = [
   {
     method: "GET",
     path: "/metrics",
-    access: "manage",
+    access: "monitor",
     quiet: true,
     async handle({ service: { meter } }) {
       return { status: 200, headers: { "content-type": meter.contentType }, body: await meter.render() };

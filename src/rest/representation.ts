@@ -41,9 +41,9 @@ export async function variant(
   service: Service,
   row: LiveRow,
   recipe: Recipe,
-  withBytes: boolean,
+  options: { withBytes: boolean; hangUp(): AbortSignal },
 ): Promise<Representation> {
-  const { size, etag, bytes, open } = await service.variants.get(row, recipe, { withBytes });
+  const { size, etag, bytes, open } = await service.variants.get(row, recipe, options);
   return {
     size,
     filename: variantFilename(row.filename, recipe),

@@ -66,12 +66,9 @@ export function receiptOf(uploads: Upload[]): { uploads: Partial<Upload>[]; fiel
 }
 
 /** A client that left during the commit will never learn the IDs. */
-async function discardIfGone({ service, outgoing }: Exchange, uploads: Upload[]): Promise<void> {
-  if (outgoing?.destroyed)
-    await discardPending(
-      service,
-      uploads.map(({ id }) => id),
-    );
+async function discardIfGone({ service, isGone }: Exchange, uploads: Upload[]): Promise<void> {
+  const ids = uploads.map(({ id }) => id);
+  if (isGone()) await discardPending(service, ids);
 }
 
 async function discard({ service, caller, id }: Exchange): Promise<Reply> {

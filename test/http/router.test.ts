@@ -2,17 +2,16 @@ import { once } from "node:events";
 import { connect, createServer } from "node:http2";
 import { json } from "node:stream/consumers";
 import express from "express";
-import fc from "fast-check";
 import { Hono } from "hono";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { createApp, createFetch, createHandler } from "../../src/app.js";
-import { Target } from "../../src/http/target.js";
 import { api, formOf } from "../support/api.js";
 import { serve } from "../support/proxy.js";
 import { openRequest } from "../support/raw.js";
 import { apiKey, startService } from "../support/service.js";
 import { mounts, startMounted } from "./mounts.js";
 
+const nativeClasses = [Request, Response];
 const post = () => ({ method: "POST", body: formOf(["file", "hello", "a.txt"]) });
 const baseOf = async (caller, path, headers) =>
   (await caller.json(`${path}/openapi.json`, { headers })).body.servers[0].url;
@@ -125,20 +124,11 @@ test.each([
   ["/a/../openapi.json#x", "example.com", 200, "http://example.com"],
   ["http://other.example.com/openapi.json", "example.com", 200, "http://other.example.com"],
   ["/openapi.json", "example.com/a?b", 400, undefined],
+  ["/openapi.json", "999.1.1.1", 400, undefined],
 ])("GET %s for the host %s", async (path, host, ...expected) => {
   const server = await startService({ apiKey });
   const { status, body } = await (await openRequest(server.url, { method: "GET", path, headers: { host } })).response;
   expect([status, body.servers?.[0].url]).toEqual(expected);
-});
-
-test("any request line is read as a URL parser reads it", () => {
-  const piece = fc.constantFrom("/", "//", "uploads", "..", ".", "?", "#", "\\", "=", "&", "a", "%41", "%", "+", ":");
-  const property = fc.property(fc.array(piece), (pieces) => {
-    const text = `/${pieces.join("")}`;
-    const [ours, theirs] = [new Target(text, "http:", "localhost"), new URL(`http://localhost${text}`)];
-    expect([ours.pathname, [...ours.searchParams]]).toEqual([theirs.pathname, [...theirs.searchParams]]);
-  });
-  fc.assert(property, { seed: 3, numRuns: 1000 });
 });
 
 test("handler serves HTTP/2 as well", async () => {
@@ -162,4 +152,34 @@ test("behind a body parser, handler logs what is wrong instead of hanging", asyn
   const caller = api(await serve(express().use(express.json(), createHandler(service))));
   expect((await caller.graphql("{ __typename }")).errors[0].extensions.code).toBe("INTERNAL");
   expect(logs.find(({ level }) => level === "error").err.message).toContain("ahead of any body parser");
+});
+
+test("handler sees the headers as the host's middleware has left them, and the URL that the client sent", async () => {
+  const seen = [];
+  const authenticate = (request) => {
+    seen.push(request.url, request.headers.get("authorization"), request.headers.get("x-user"));
+    return { backend: true };
+  };
+  const { service } = await startService({ authenticate });
+  const rewrite = (request, _, next) => {
+    request.headers.authorization = "Session ann";
+    delete request.headers["x-user"];
+    next();
+  };
+  const caller = api(await serve(express().use("/files", rewrite, createHandler(service))));
+  await caller.request("/files/metrics?a=1", { headers: { "x-user": "root" } });
+  expect(seen).toEqual([`${caller.url}/files/metrics?a=1`, "Session ann", null]);
+});
+
+test("the library leaves the global Request and Response alone", async () => {
+  const { service, upload } = await startService();
+  createFetch(service);
+  await upload();
+  expect([globalThis.Request, globalThis.Response]).toEqual(nativeClasses);
+});
+
+test.each(["TRACE", "PROPFIND"])("%s gets 405 with Allow", async (method) => {
+  const { url } = await startService();
+  const { status, head } = await (await openRequest(url, { method, path: "/uploads/raw" })).response;
+  expect([status, head]).toEqual([405, expect.stringContaining("allow: POST, PUT")]);
 });
