@@ -52,7 +52,8 @@ export async function createService(
   const open = settings.apiKey.length === 0 && !authenticate;
   const origins = new Origins(settings.corsOrigins, open);
   const { isNew, ...store } = await openStore(settings, { create, takesUploads: true, clock });
-  const credentials = new Credentials(settings.apiKey, (await store.catalog.identity()).secret, clock);
+  const { secret } = await store.catalog.identity();
+  const credentials = new Credentials(settings.apiKey, secret, clock, settings.metricsKey);
   const sources = { catalog: store.catalog, health: () => health(), images: () => variants.load() };
   const meter: Metrics = createMetrics(sources, processMetrics);
   const freeSpace = new FreeSpace(store.storage, settings.minFreeDisk);
