@@ -1,6 +1,7 @@
 import type { Readable } from "node:stream";
 import { types } from "node:util";
 import { termsFor } from "../access/rules.js";
+import { ClaimcheckError } from "../base/errors.js";
 import { essence } from "../base/text.js";
 import type { Service } from "../service/service.js";
 import { checkKey, invalidInput } from "../uploads/input.js";
@@ -38,7 +39,7 @@ export async function stage(service: Service, source: StageSource, meta: StageMe
       name: checkKey("formField", meta?.formField ?? "file"),
       filename,
       declaredType: essence(type) || undefined,
-      body: copies(chunks),
+      body: copies(chunks, source),
     };
     return await stageFile(service, terms, file, checkFields(meta?.fields ?? []));
   } finally {
@@ -65,8 +66,15 @@ function* pieces(bytes: Uint8Array): Generator<Uint8Array> {
 }
 
 /** Chunks wait in a write batch, and a source of the caller's may reuse its buffer meanwhile. */
-async function* copies(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): AsyncGenerator<Buffer> {
+async function* copies(
+  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  source: object,
+): AsyncGenerator<Buffer> {
   for await (const chunk of chunks) yield Buffer.from(chunk);
+  // A request over HTTP/2 ends like any other when its stream is cancelled.
+  if ("aborted" in source && source.aborted === true) {
+    throw new ClaimcheckError("MALFORMED_MULTIPART", "The connection closed before the request ended.");
+  }
 }
 
 function checkFields(fields: readonly FormField[]): FormField[] {
