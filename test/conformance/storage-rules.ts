@@ -4,7 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "vitest";
 import { newUploadId } from "../../src/uploads/upload.js";
 import { sha256 } from "../support/api.js";
-import { times } from "./subjects.js";
+import { outcomeOf, times } from "./subjects.js";
 
 /** S3's smallest part: the size at which a file changes from one request to many. */
 export const part = 5 * 1024 ** 2;
@@ -13,7 +13,7 @@ const nothing = { files: [], incoming: [] };
 
 /** Writes the bytes in chunks of uneven sizes, and does not finish. */
 export async function begin(storage, bytes, id = newUploadId()) {
-  const file = storage.create(id);
+  const file = storage.create(id, { reserved: true });
   const sizes = [1, 0, 70_001, 13, part + 1];
   for (let start = 0, turn = 0; start < bytes.length; start += sizes[turn++ % sizes.length]) {
     await file.write(bytes.subarray(start, start + sizes[turn % sizes.length]));
@@ -21,11 +21,19 @@ export async function begin(storage, bytes, id = newUploadId()) {
   return { id, file };
 }
 
-export async function put(storage, bytes) {
-  const { id, file } = await begin(storage, bytes);
+export async function put(storage, bytes, id = newUploadId()) {
+  const { file } = await begin(storage, bytes, id);
   await file.finish();
   await file.publish();
   file.release();
+  return id;
+}
+
+async function putCopy(storage, original, size) {
+  const id = newUploadId();
+  const copy = storage.copy(original, id, size);
+  await copy.publish();
+  copy.release();
   return id;
 }
 
@@ -141,14 +149,64 @@ export const storageRules = {
     await uncommitted.file.finish();
     await uncommitted.file.publish();
     const dead = await put(storage, bytes.subarray(0, 10));
+    const copyId = newUploadId();
+    await storage.copy(await put(storage, bytes.subarray(0, 10)), copyId, 10).publish();
     const idleFor = 5 * storage.heartbeat;
     while ((await other.storage.stat(dead)).idle < idleFor + storage.heartbeat) await sleep(250);
 
-    expect((await other.storage.stat(uncommitted.id)).idle).toBeLessThan(idleFor);
+    for (const id of [uncommitted.id, copyId]) expect((await other.storage.stat(id)).idle).toBeLessThan(idleFor);
     expect(await other.storage.clearIncoming(idleFor)).toEqual({ cleared: 0, failures: [] });
     await slow.file.finish();
     await slow.file.publish();
     expect(await digestOf(await other.storage.read(slow.id))).toBe(sha256(bytes));
+  },
+
+  async "a copy shows only once published, and it and its original each outlive the other"({ storage, other }) {
+    for (const size of [0, 100_000]) {
+      const bytes = randomBytes(size);
+      const [original, first] = [await put(storage, bytes), newUploadId()];
+      const copy = storage.copy(original, first, size);
+      expect(await other.storage.stat(first)).toBeUndefined();
+      await copy.publish();
+      copy.release();
+      const second = await putCopy(storage, first, size);
+      await storage.remove([first]);
+      expect(await digestOf(await other.storage.read(original))).toBe(sha256(bytes));
+      await storage.remove([original]);
+      expect(await digestOf(await other.storage.read(second))).toBe(sha256(bytes));
+    }
+  },
+
+  async "a copy that is discarded, or whose original has gone, leaves no trace"({ storage, contents }) {
+    const original = await put(storage, randomBytes(10));
+    for (const steps of [["discard"], ["publish", "discard"]]) {
+      const copy = storage.copy(original, newUploadId(), 10);
+      for (const step of steps) await copy[step]();
+      copy.release();
+      expect(await contents()).toEqual({ files: [original], incoming: [] });
+    }
+    const late = storage.copy(original, newUploadId(), 10);
+    await storage.remove([original]);
+    expect(await outcomeOf(late.publish())).toBe("NOT_FOUND");
+    await late.discard();
+    expect(await contents()).toEqual(nothing);
+  },
+
+  async "the sizes of the published files are listed, and of no others"({ storage }) {
+    const files = await times(3, async (size) => ({ id: await put(storage, randomBytes(size)), size }));
+    await (await begin(storage, randomBytes(10))).file.finish();
+    const found = [];
+    for await (const file of storage.listSizes()) found.push(file);
+    expect(found.sort((a, b) => a.size - b.size)).toEqual(files);
+  },
+
+  async "the count of sweeps starts at 0, is the last that was set, and is no file"({ storage, other, contents }) {
+    expect(await storage.sweeps()).toBe(0);
+    for (const count of [1, 2 ** 40, 7]) {
+      await storage.setSweeps(count);
+      expect(await other.storage.sweeps()).toBe(count);
+    }
+    expect(await contents()).toEqual(nothing);
   },
 
   async "the identity is written once, and a check leaves nothing behind"({ catalog, storage, contents }) {

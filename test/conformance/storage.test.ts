@@ -1,4 +1,4 @@
-import { storageRules } from "./storage-rules.js";
+import { put, storageRules } from "./storage-rules.js";
 import { testConformance } from "./subjects.js";
 
 const inFiles = (flaw) => (real) => ({
@@ -26,6 +26,17 @@ testConformance("storage", storageRules, [
     inFiles((file) => ({ discard: () => file.finish().catch(() => {}) })),
   ],
   ["removes only a first batch", "a removal takes", (real) => ({ remove: (ids) => real.remove(ids.slice(0, 100)) })],
+  [
+    "copies other bytes",
+    "a copy shows",
+    (real) => ({ copy: (_, id, size) => ({ publish: () => put(real, Buffer.alloc(size), id), release() {} }) }),
+  ],
+  [
+    "keeps a discarded copy",
+    "a copy that is discarded",
+    (real) => ({ copy: (...args) => ({ ...real.copy(...args), discard() {} }) }),
+  ],
+  ["forgets the count of sweeps", "the count of sweeps", () => ({ setSweeps() {} })],
   [
     "clears files of any age",
     "a file that nobody",
