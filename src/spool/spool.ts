@@ -13,6 +13,8 @@ const maxChunks = 1024;
 
 /** Where a spool's batches go. */
 export interface Sink {
+  /** Whether `write` may be called before the last call has ended. */
+  readonly overlaps?: boolean;
   /** The batch is used again once this resolves. */
   write(batch: Buffer): Promise<void>;
 }
@@ -121,7 +123,7 @@ export class Spool<Kind extends Digest = ThreadDigest> {
   private send(length: number): void {
     const { blocks } = this.spools;
     const batch = this.moveInto(blocks.take(length));
-    this.writing = this.writing.then(() => this.file.write(batch));
+    this.writing = this.file.overlaps ? this.file.write(batch) : this.writing.then(() => this.file.write(batch));
     const ended = Promise.allSettled([this.writing, this.digest.update(batch)]).then((results) => {
       blocks.giveBack(batch);
       this.failure ??= results.find((result) => result.status === "rejected")?.reason;

@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import fs, { constants, renameSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test, vi } from "vitest";
 import { formOf, sha256 } from "../support/api.js";
 import { errno, failDisk, interceptDisk } from "../support/faults.js";
@@ -115,6 +116,22 @@ test.each([0, 3, 5])("a large file whose batch %i cannot be written is refused, 
   expect(await server.post(formOf(["file", Buffer.alloc(9_000_000), "a.bin"]))).toMatchObject(answers.ENOSPC);
   await expectNothingStored(server);
   await expectToCarryOn(server);
+});
+
+test("batches that reach the disk out of turn still make the file, and its sync waits for the slowest", async () => {
+  const server = await startService();
+  const steps = [];
+  let writes = 0;
+  interceptDisk(async (step, proceed) => {
+    if (step === "write incoming" && writes++ % 2 === 0) await sleep(30);
+    const result = await proceed();
+    if (step.endsWith("incoming")) steps.push(step);
+    return result;
+  });
+  const bytes = randomBytes(15_000_000);
+  const { id } = await server.upload(bytes);
+  expect(steps.slice(-2)).toEqual(["rename incoming", "sync incoming"]);
+  expect(sha256((await server.download(id)).bytes)).toBe(sha256(bytes));
 });
 
 test.each(["open incoming", "write incoming"])("where direct writes fail at %s, ordinary ones serve", async (step) => {

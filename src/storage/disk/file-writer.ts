@@ -7,12 +7,14 @@ const backgroundSyncEvery = 16 * 1024 * 1024;
 /** Each direct write waits for the disk, so the start of a file is quicker through the page cache. */
 const directFrom = 2 * 1024 * 1024;
 
-/** Writes a file, one chunk at a time, and syncs it. */
+/** Writes a file and syncs it. Await every write before any other call. */
 export class FileWriter {
   private readonly opened: Promise<Descriptor>;
   private direct: Descriptor | undefined;
   private mayGoDirect = "O_DIRECT" in constants;
+  private hasGoneDirect = false;
   private size: number;
+  private latest: [Promise<void>, Promise<void>] = [Promise.resolve(), Promise.resolve()];
   private unsyncedBytes = 0;
   /** It never rejects: its failure waits in `failure`. */
   private syncing: Promise<void> | undefined;
@@ -29,18 +31,17 @@ export class FileWriter {
     this.opened.catch(() => {});
   }
 
-  async write(chunk: Buffer): Promise<void> {
-    const file = await this.opened;
-    if (this.failure) throw this.failure;
-    const goesDirect = this.mayGoDirect && this.size >= directFrom && this.size % pageSize === 0 && isWholePages(chunk);
-    for (let done = goesDirect ? await this.writeDirect(chunk) : 0; done < chunk.length; ) {
-      const bytesWritten = await file.write(chunk.subarray(done), this.size + done);
-      if (bytesWritten === 0) throw Object.assign(new Error("The disk took no bytes."), { code: "EIO" });
-      done += bytesWritten;
-      this.unsyncedBytes += bytesWritten;
-    }
+  /**
+   * The chunks follow one another in the order of the calls. Once direct writes work, two are handed to the disk at a
+   * time, or it would stand idle after each until the main thread had heard of it.
+   */
+  write(chunk: Buffer): Promise<void> {
+    const position = this.size;
     this.size += chunk.length;
-    if (this.unsyncedBytes >= backgroundSyncEvery) this.syncing ??= this.syncInBackground(file);
+    const [older, newer] = this.latest;
+    const turn = this.hasGoneDirect ? older : newer;
+    this.latest = [newer, turn.then(() => this.writeAt(chunk, position))];
+    return this.latest[1];
   }
 
   /** Throws if the file could not be made, which only a write would tell otherwise. */
@@ -69,14 +70,29 @@ export class FileWriter {
     await Promise.allSettled([this.opened.then((file) => file.close()), this.direct?.close()]);
   }
 
+  private async writeAt(chunk: Buffer, position: number): Promise<void> {
+    const file = await this.opened;
+    if (this.failure) throw this.failure;
+    const goesDirect = this.mayGoDirect && position >= directFrom && position % pageSize === 0 && isWholePages(chunk);
+    for (let done = goesDirect ? await this.writeDirect(chunk, position) : 0; done < chunk.length; ) {
+      const bytesWritten = await file.write(chunk.subarray(done), position + done);
+      if (bytesWritten === 0) throw Object.assign(new Error("The disk took no bytes."), { code: "EIO" });
+      done += bytesWritten;
+      this.unsyncedBytes += bytesWritten;
+    }
+    if (this.unsyncedBytes >= backgroundSyncEvery) this.syncing ??= this.syncInBackground(file);
+  }
+
   /**
    * Goes past the page cache, which saves a copy and keeps a large upload from pushing out what is being read. The
    * file still needs its sync. Returns how many bytes went: none, on a file system that cannot do this.
    */
-  private async writeDirect(chunk: Buffer): Promise<number> {
+  private async writeDirect(chunk: Buffer, position: number): Promise<number> {
     try {
       this.direct ??= await Descriptor.open(this.path, constants.O_WRONLY | constants.O_DIRECT);
-      return await this.direct.write(chunk, this.size);
+      const bytesWritten = await this.direct.write(chunk, position);
+      this.hasGoneDirect = true;
+      return bytesWritten;
     } catch (error) {
       if (systemCode(error) !== "EINVAL" && systemCode(error) !== "ENOTSUP") throw error;
       this.mayGoDirect = false;

@@ -38,6 +38,7 @@ export class Incoming {
     let putOff = false;
     this.live.set(id, draft);
     return {
+      overlaps: true,
       write: (chunk) => writer.write(chunk).catch(throwStorageError),
       finish: () => {
         putOff = reserved && this.live.size <= maxPutOff;

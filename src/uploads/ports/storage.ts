@@ -59,7 +59,9 @@ interface Upkeep {
 
 /** A file on its way in: write, finish, publish, release; or discard, after any step, failed or not. */
 export interface IncomingFile {
-  /** Await it before the next call. The chunk may then be used again. */
+  /** Whether a write may be made before the last has ended. Otherwise, await each step before the next. */
+  readonly overlaps?: boolean;
+  /** The chunk may be used again once this resolves. */
   write(chunk: Buffer): Promise<void>;
   /** No more chunks follow. */
   finish(): Promise<void>;
