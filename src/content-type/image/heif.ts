@@ -6,17 +6,28 @@ import { type SizeReader, upright } from "./size.js";
 
 const MOST_ASSOCIATIONS = 256 * 1024;
 
-/** The properties that bear on the size, with the length of each. Mirroring, by `imir`, leaves the size alone. */
+/** The properties that say how a picture is shown, with how much of each is read. */
 const lengthOfProperty = new Map([
   ["ispe", 12],
-  ["clap", 16],
+  ["clap", 32],
   ["irot", 1],
+  ["imir", 1],
+  ["colr", 8],
 ]);
 
-type Property = { name: string; content: Buffer } | undefined;
+export interface Property {
+  name: string;
+  content: Buffer;
+}
+
+export interface Properties {
+  /** Those of the primary image, in the order in which they apply. */
+  primary: Property[];
+  all: Property[];
+}
 
 interface ItemProperties {
-  properties: Property[];
+  properties: (Property | undefined)[];
   associations: Buffer[];
 }
 
@@ -27,7 +38,11 @@ export function* readHeif(): SizeReader {
   const ofTrack = first?.name === "moov" ? yield* readTrackSize(first) : undefined;
   const meta = first?.name === "moov" ? yield* findBox(WHOLE_FILE, "meta", first.end) : first;
   if (!meta) return ofTrack;
+  const size = transform((yield* readProperties(meta)).primary);
+  return size ?? ofTrack ?? (yield* readTrackSize(yield* findBox(WHOLE_FILE, "moov", meta.end)));
+}
 
+export function* readProperties(meta: Box): RangeReader<Properties> {
   let primary: number | undefined;
   let items: ItemProperties | undefined;
   for (let box = yield* readBox(meta, meta.start + 4); box; box = yield* readBox(meta, box.end)) {
@@ -38,12 +53,12 @@ export function* readHeif(): SizeReader {
     if (content.length >= 4 + idSize) primary = content.readUIntBE(4, idSize);
   }
   const indexes = items?.associations.flatMap((table) => associatedWith(table, primary)) ?? [];
-  const size = transform(indexes.map((index) => items?.properties[index - 1]));
-  return size ?? ofTrack ?? (yield* readTrackSize(yield* findBox(WHOLE_FILE, "moov", meta.end)));
+  const all = items?.properties ?? [];
+  return { primary: indexes.flatMap((index) => all[index - 1] ?? []), all: all.flatMap((property) => property ?? []) };
 }
 
 function* readItemProperties(parent: Box): RangeReader<ItemProperties> {
-  const properties: Property[] = [];
+  const properties: ItemProperties["properties"] = [];
   const associations: Buffer[] = [];
   for (let box = yield* readBox(parent); box; box = yield* readBox(parent, box.end)) {
     // There is at most one table for each of two versions and two widths.
@@ -80,10 +95,10 @@ function associatedWith(table: Buffer, item: number | undefined): number[] {
 
 /** These boxes alone turn a HEIF image. Its EXIF orientation only repeats them. */
 function transform(properties: Property[]): ImageSize | undefined {
-  const extent = properties.find((property) => property?.name === "ispe")?.content;
+  const extent = properties.find(({ name }) => name === "ispe")?.content;
   if (!extent) return undefined;
   let [width, height] = [extent.readUInt32BE(4), extent.readUInt32BE(8)];
-  for (const { name, content } of properties.filter((property) => property !== undefined)) {
+  for (const { name, content } of properties) {
     if (name === "irot" && content.readUInt8(0) & 1) [width, height] = [height, width];
     if (name === "clap") [width, height] = [crop(width, content, 0), crop(height, content, 8)];
   }

@@ -47,10 +47,8 @@ export class Variants {
   constructor(
     private readonly context: Context,
     private readonly renderer: Renderer,
-    given: VariantSettings | number,
+    settings: VariantSettings,
   ) {
-    const settings =
-      typeof given === "number" ? { maxImagePixels: given, imageProcesses: 3, variants: new Map() } : given;
     this.queue = new Queue(settings.imageProcesses);
     this.limits = imageLimits(settings);
     this.eager = [...settings.variants.values()].filter(({ eager }) => eager);

@@ -1,1 +1,0 @@
-export { ImageProcesses as ImageProcess } from "./image-processes.js";
