@@ -68,8 +68,3 @@ export function nextStep(dialect: Dialect, { oldest, upgrade }: CatalogFormat): 
   const after = { statements: applied + statements.length, release: oldestRelease.version };
   return { statements, isLive, oldest: oldestRelease.format, upgrade: after };
 }
-
-/** For maintenance/catalog-copy.ts, until it asks `needsMigration`. */
-export function migrationsAfter(dialect: Dialect, _: number): { format: number } {
-  return { format: Math.min(migrations[dialect].length, oldestRelease.format) };
-}

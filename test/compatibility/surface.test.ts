@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { buildSchema, findBreakingChanges, findDangerousChanges } from "graphql";
 import { expect, onTestFinished, test } from "vitest";
 import { allRoutes } from "../../src/app.js";
@@ -61,10 +61,17 @@ test("the routes", () => {
   );
 });
 
-test("the schema, with its defaults", () => {
-  const [released, current] = [buildSchema(read("released.graphql")), createSchema()];
+test.each(readdirSync(new URL("schemas", import.meta.url)))("the schema %s, with its defaults", (name) => {
+  const [released, current] = [buildSchema(read(`schemas/${name}`)), createSchema()];
   expect(findBreakingChanges(released, current)).toEqual([]);
   expect(findDangerousChanges(released, current).filter(({ type }) => type === "ARG_DEFAULT_VALUE_CHANGE")).toEqual([]);
+  // A client may have a case for each status, and no other.
+  expect(
+    current
+      .getType("UploadStatus")
+      .getValues()
+      .map(({ name }) => name),
+  ).toEqual(["PENDING", "CLAIMED"]);
   expect(current.getType("ClaimUploadsInput").getFields()).toMatchObject({
     slot: { defaultValue: "default" },
     mode: { defaultValue: "APPEND" },
