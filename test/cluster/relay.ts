@@ -14,15 +14,17 @@ export const refusal = (status, code, message = code) =>
  * and may return what is to go wrong on that connection:
  * "cut" closes it before the bytes arrive, "lose-reply" closes it when the server answers them, and an answer made
  * by `refusal` or `answer` is given in the server's place. While `relay.silent` is true, nothing gets through in either direction.
+ * `relay.traffic` counts the bytes of both.
  */
 export async function startRelay(url) {
   const target = new URL(url);
   const sockets = new Set();
-  const relay = { fault: () => undefined, silent: false };
+  const relay = { fault: () => undefined, silent: false, traffic: 0 };
   const listener = createServer({ noDelay: true }, (client) => {
     const server = connect({ port: Number(target.port), host: "127.0.0.1", noDelay: true });
     let fault: string | undefined;
     for (const socket of [client, server]) sockets.add(socket.on("error", () => {}));
+    for (const socket of [client, server]) socket.on("data", ({ length }) => (relay.traffic += length));
     client.on("close", () => server.end());
     server.on("close", () => client.end());
     client.on("data", (bytes) => {
@@ -58,4 +60,11 @@ export async function startRelay(url) {
     },
     faults: 0,
   });
+}
+
+/** Gives `fault` to the requests that match, at most `most` times, and returns the list of those it was given to. */
+export function failing(relay, pattern, fault, most = Number.POSITIVE_INFINITY) {
+  const hit = [];
+  relay.fault = (sent) => (hit.length < most && pattern.test(sent) && hit.push(sent) ? fault : undefined);
+  return hit;
 }

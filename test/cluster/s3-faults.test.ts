@@ -5,16 +5,9 @@ import { begin, digestOf, part, put } from "../conformance/storage-rules.js";
 import { outcomeOf, times } from "../conformance/subjects.js";
 import { sha256 } from "../support/api.js";
 import { inBucket, keyOf } from "./place.js";
-import { answer, refusal } from "./relay.js";
+import { answer, failing, refusal } from "./relay.js";
 import { behindRelay } from "./s3-storages.js";
 import { withS3 } from "./servers/s3.js";
-
-/** Gives `fault` to the requests that match, at most `most` times, and returns the list of those it was given to. */
-function failing(relay, pattern, fault, most = Number.POSITIVE_INFINITY) {
-  const hit = [];
-  relay.fault = (sent) => (hit.length < most && pattern.test(sent) && hit.push(sent) ? fault : undefined);
-  return hit;
-}
 
 const nothing = { files: [], incoming: [] };
 
