@@ -3,10 +3,10 @@ import { cpus, totalmem } from "node:os";
 import { GiB, rounds, whole } from "./harness.js";
 
 // Each function that one of these files exports is a section.
-const files = ["transfers", "downloads", "queries", "images", "resumable", "catalog", "cluster"];
+const files = ["transfers", "downloads", "queries", "images", "resumable", "catalog", "cluster", "rolling"];
 const sections = Object.assign({}, ...(await Promise.all(files.map((file) => import(`./${file}.js`)))));
-// `cluster` runs only by name, because it installs servers.
-const usual = Object.keys(sections).filter((name) => name !== "cluster");
+// These two run only by name, because they install servers.
+const usual = Object.keys(sections).filter((name) => name !== "cluster" && name !== "rolling");
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : usual;
 if (chosen.some((name) => !Object.hasOwn(sections, name))) {
   console.error(`The sections are: ${Object.keys(sections).join(", ")}.`);
