@@ -35,18 +35,17 @@ describe("an animation gives its first frame", () => {
   const without = (file, name) => file.fill("free", file.indexOf(name), file.indexOf(name) + 4);
 
   test("with its transparency, and turned as its still is", async () => {
-    const variant = await lossless(animatedAvif());
-    expect([await sizeOf(variant), await quartersOf(variant)]).toEqual([[32, 64], turned]);
+    const filmUnturned = animatedAvif();
+    filmUnturned.write("free", filmUnturned.lastIndexOf("irot"));
+    for (const file of [animatedAvif(), filmUnturned]) {
+      const variant = await lossless(file);
+      expect([await sizeOf(variant), await quartersOf(variant)]).toEqual([[32, 64], turned]);
+    }
   });
 
   test("when its still is damaged, or it has none", async () => {
     expect(await quartersOf(await lossless(without(animatedAvif(), "iloc")))).toEqual(turned);
-    expect(await quartersOf(await lossless(without(animatedAvif(), "meta")))).toEqual([
-      "red",
-      "green",
-      "blue",
-      "clear",
-    ]);
+    expect(await quartersOf(await lossless(without(animatedAvif(), "meta")))).toEqual(turned);
   });
 
   test("or its still, when the film is damaged", async () => {
