@@ -9,6 +9,7 @@ export type { StageMeta } from "./library/stage.js";
 export type { Uploads } from "./library/uploads.js";
 export type { ClaimInput, ClaimResult } from "./uploads/claims/claim.js";
 export type { ListOptions } from "./uploads/claims/find.js";
+export type { UploadSelection } from "./uploads/claims/selection.js";
 export type { Inspect, InspectedFile, Logger } from "./uploads/context.js";
 export type { Transaction } from "./uploads/ports/catalog.js";
 export type { FormField, Upload } from "./uploads/upload.js";

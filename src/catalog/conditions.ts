@@ -1,75 +1,66 @@
-import {
-  and,
-  asc,
-  type Column,
-  desc,
-  eq,
-  gt,
-  inArray,
-  lt,
-  lte,
-  or,
-  type Placeholder,
-  type SQL,
-  sql,
-} from "drizzle-orm";
-import type { DeleteTarget, PurgeTarget } from "../uploads/ports/catalog.js";
+import { and, type Column, eq, gt, isNull, lte, or, type Placeholder, type SQL, sql } from "drizzle-orm";
+import type { Tally } from "../uploads/ports/catalog.js";
+import type { Selected } from "../uploads/ports/changes.js";
 import { isUploadId } from "../uploads/upload.js";
-import { type Columns, isByClaim, type RowState, type UnclaimedState } from "./rows.js";
+import type { Condition, Dialect, Tables } from "./dialect.js";
+import type { RowState, UnclaimedState } from "./rows.js";
+import type { Fields } from "./statement.js";
 
-// The WHERE clauses that the SQLite and PostgreSQL catalogs share.
+// The WHERE clauses that several scripts share.
 
-type Uploads = Record<keyof Columns | "seq", Column>;
+type Uploads = Tables["uploads"];
 type Time = number | Placeholder | SQL;
-type Key = string | Placeholder | SQL;
-type Condition = SQL | undefined;
+export type Key = string | Placeholder | SQL;
+
+/** The states that a row leaves when its time is up. */
+export const timedStates = ["pending", "arriving", "trashed"] as const;
 
 /** The state is spelled out, not bound: a planner uses a partial index only if it can see that the index applies. */
-function inState(uploads: Uploads, state: RowState): SQL {
+export function inState(uploads: Uploads, state: RowState): SQL {
   return sql`${uploads.state} = '${sql.raw(state)}'`;
 }
 
-export function isUnexpired(uploads: Uploads, state: UnclaimedState, now: Time): Condition {
-  return and(inState(uploads, state), gt(uploads.expiresAt, now));
+export function deadlineOf(uploads: Uploads, state: UnclaimedState | "trashed"): Column {
+  return state === "trashed" ? uploads.keptUntil : uploads.expiresAt;
 }
 
-export function isExpired(uploads: Uploads, state: UnclaimedState, now: Time): Condition {
-  return and(inState(uploads, state), lte(uploads.expiresAt, now));
+export function isUnexpired(uploads: Uploads, state: UnclaimedState | "trashed", now: Time): Condition {
+  return and(inState(uploads, state), gt(deadlineOf(uploads, state), now));
 }
 
-export function isPendingSince(uploads: Uploads, createdBy: number): Condition {
-  return and(inState(uploads, "pending"), lte(uploads.createdAt, createdBy));
-}
-
-/** What a sweep with this `createdBy` would mark. */
-export function isDue(uploads: Uploads, now: Time, createdBy: number | undefined): Condition {
-  const old = createdBy === undefined ? undefined : isPendingSince(uploads, createdBy);
-  return or(isExpired(uploads, "pending", now), isExpired(uploads, "arriving", now), old);
+export function isExpired(uploads: Uploads, state: UnclaimedState | "trashed", now: Time): Condition {
+  return and(inState(uploads, state), lte(deadlineOf(uploads, state), now));
 }
 
 /** Text that is no upload ID never reaches the database, which might not be able to hold it. */
-export function hasId(uploads: Uploads, ids: string[]): SQL {
-  return inArray(uploads.id, ids.filter(isUploadId));
+export function listOf(ids: string[]): string {
+  return JSON.stringify(ids.filter(isUploadId));
+}
+
+export function hasId(db: Dialect, ids: string[]): SQL {
+  return db.isIn(db.tables.uploads.id, listOf(ids));
 }
 
 export function inSlot(uploads: Uploads, record: Key | undefined, slot: Key | undefined): Condition {
   return and(inState(uploads, "claimed"), equalIfGiven(uploads.record, record), equalIfGiven(uploads.slot, slot));
 }
 
-export function isDeletable(uploads: Uploads, target: DeleteTarget, now: Time): Condition {
-  if ("record" in target) return inSlot(uploads, target.record, target.slot);
-  const claimed = target.pendingOnly ? undefined : inState(uploads, "claimed");
+/** Whatever their state. The IDs lead to the rows where there are any, and else the record does. */
+export function isSelected(db: Dialect, { record, slot, ids, owner }: Selected): Condition {
+  const { uploads } = db.tables;
+  const keyed = ids ? unindexed : (column: Column): Column => column;
   return and(
-    hasId(uploads, target.ids),
-    or(isUnexpired(uploads, "pending", now), isUnexpired(uploads, "arriving", now), claimed),
+    ids && hasId(db, ids),
+    equalIfGiven(keyed(uploads.record), record),
+    equalIfGiven(keyed(uploads.slot), slot),
+    owner === null ? isNull(uploads.owner) : equalIfGiven(unindexed(uploads.owner), owner),
   );
 }
 
-export function isPurgeable(uploads: Uploads, target: PurgeTarget): Condition {
-  return and(
-    inState(uploads, "deleting"),
-    "ids" in target ? hasId(uploads, target.ids) : gt(uploads.seq, target.after),
-  );
+export function isDeletable(db: Dialect, ids: string[], pendingOnly: boolean, now: Time): Condition {
+  const { uploads } = db.tables;
+  const claimed = pendingOnly ? undefined : inState(uploads, "claimed");
+  return and(hasId(db, ids), or(isUnexpired(uploads, "pending", now), isUnexpired(uploads, "arriving", now), claimed));
 }
 
 /** Worded so that no index on the state applies, and the rows are walked in order. */
@@ -77,36 +68,15 @@ export function needsBytes(uploads: Uploads, after: number): Condition {
   return and(gt(uploads.seq, after), sql`${uploads.state} not in ('arriving', 'deleting', 'buried')`);
 }
 
-/** A ListQuery, or one with placeholders for its values. */
-export type Listing = Partial<Record<"record" | "slot" | "owner", Key | undefined>> & {
-  after?: number | Placeholder | undefined;
-  newestFirst?: boolean | undefined;
-};
-
-/** One state's share of a page. */
-export function listing(
-  uploads: Uploads,
-  query: Listing,
-  state: "pending" | "claimed",
-  now: Time,
-): { where: Condition; orderBy: SQL } {
-  const position = isByClaim(query) ? uploads.claimSeq : uploads.seq;
-  const where = and(
-    state === "pending" ? isUnexpired(uploads, state, now) : inSlot(uploads, query.record, query.slot),
-    equalIfGiven(uploads.owner, query.owner),
-    query.after === undefined ? undefined : (query.newestFirst ? lt : gt)(position, query.after),
-  );
-  return { where, orderBy: (query.newestFirst ? desc : asc)(position) };
+/** The same value, worded so that the planner looks for a better index than this column's. */
+export function unindexed(column: Column): SQL {
+  return sql`(${column} || '')`;
 }
 
-/** The columns of a query that returns a Tally. */
-export function tallyOf(bytes: Column, count?: Column): { count: SQL<number>; bytes: SQL<number> } {
-  return {
-    count: (count ? sql`coalesce(sum(${count}), 0)` : sql`count(*)`).mapWith(Number),
-    bytes: sql`coalesce(sum(${bytes}), 0)`.mapWith(Number),
-  };
+export function equalIfGiven(column: Column | SQL, value: Key | undefined): Condition {
+  return value === undefined ? undefined : eq(column as SQL, value);
 }
 
-function equalIfGiven(column: Column, value: Key | undefined): Condition {
-  return value === undefined ? undefined : eq(column, value);
+export function tallyOf(bytes: Column | SQL, count?: Column | SQL): Fields<Tally> {
+  return { count: count ? sql`coalesce(sum(${count}), 0)` : sql`count(*)`, bytes: sql`coalesce(sum(${bytes}), 0)` };
 }

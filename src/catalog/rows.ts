@@ -1,21 +1,17 @@
-import {
-  type ListQuery,
-  type NewFile,
-  type Positioned,
-  type Reservation,
-  reservationLease,
-  type Tally,
-  type Totals,
-} from "../uploads/ports/catalog.js";
-import type { FormField, LiveRow, ReceivedFile, Traits, UploadRow } from "../uploads/upload.js";
+import { noMetadata } from "../uploads/metadata.js";
+import type { NewFile, Tally } from "../uploads/ports/catalog.js";
+import type { LiveRow, ReceivedFile, Traits, UploadRow } from "../uploads/upload.js";
 
-// What the SQLite and PostgreSQL catalogs have in common.
+// The columns of both catalogs, and the rows that the domain sees.
 
 /**
  * An `arriving` row is a resumable upload that is not yet whole. A `buried` row stands for no upload: it only keeps
- * its ID from ever being committed.
+ * its ID from ever being committed. A `trashed` row has no expiry, so release 1.1.0 reads it as deleted and leaves it be.
  */
-export type RowState = "arriving" | "pending" | "claimed" | "deleting" | "buried";
+export type RowState = "arriving" | "pending" | "claimed" | "trashed" | "deleting" | "buried";
+
+/** A `doubted` row goes to lost+found in place of being removed. An `erased` one is never put in doubt. */
+export type Fate = "doubted" | "erased";
 
 /** The states in which a row expires, and counts toward a quota. */
 export const unclaimedStates = ["pending", "arriving"] as const;
@@ -36,7 +32,30 @@ export interface Columns extends Omit<ReceivedFile, "fields" | "image"> {
   /** Stays set on a row that the janitor marked, which is how EXPIRED is told from DELETED. */
   expiresAt: number | null;
   claimedAt: number | null;
+  tenant: string | null;
+  /** Shown in place of `createdAt`, which stays the time of arrival. */
+  datedAt: number | null;
+  /** When it came into its slot. Null where an earlier release claimed it. */
+  placedAt: number | null;
+  deletedAt: number | null;
+  keptUntil: number | null;
+  fate: Fate | null;
+  metadataSize: number | null;
+  /** JSON. Null for an empty object. */
+  metadata: string | null;
 }
+
+// biome-ignore format: one name a line would only be longer
+export const shownColumns = [
+  "seq", "id", "state", "formField", "filename", "contentType", "size", "sha256", "traits", "formId", "formSize",
+  "owner", "policy", "quotaKey", "record", "slot", "claimSeq", "createdAt", "expiresAt", "claimedAt", "tenant",
+  "datedAt", "deletedAt", "fate", "metadataSize",
+] as const;
+
+type Shown = Pick<Columns, Exclude<(typeof shownColumns)[number], "seq">>;
+
+/** A row as it is read, with the catalog's time at that moment. */
+export type Found = Shown & { seq: number; now: number };
 
 /** The text fields of one request, as JSON, and how many rows refer to them. */
 export interface FormColumns {
@@ -81,8 +100,20 @@ export function newColumns(files: NewFile[], adding: Adding): { rows: Columns[];
     createdAt: adding.now,
     expiresAt: adding.now + adding.ttl,
     claimedAt: null,
+    tenant: file.tenant ?? null,
+    datedAt: file.createdAt ?? null,
+    placedAt: null,
+    deletedAt: null,
+    keptUntil: null,
+    fate: null,
+    ...metadataColumns(file.metadata),
   }));
   return { rows, form };
+}
+
+export function metadataColumns(json: string | undefined): Pick<Columns, "metadata" | "metadataSize"> {
+  if (json === undefined || json === noMetadata) return { metadata: null, metadataSize: null };
+  return { metadata: json, metadataSize: Buffer.byteLength(json) };
 }
 
 const noTraits = "{}";
@@ -98,14 +129,14 @@ export function buriedColumns(id: string, now: number): Columns {
   return { ...(rows[0] as Columns), state: "buried", expiresAt: null };
 }
 
-function statusOf({ state, expiresAt }: Columns, now: number): UploadRow["status"] {
+function statusOf({ state, expiresAt }: Shown, now: number): UploadRow["status"] {
   if (state === "claimed") return "CLAIMED";
   if (expiresAt === null) return "DELETED";
   if (state === "deleting" || expiresAt <= now) return "EXPIRED";
   return state === "pending" ? "PENDING" : "INCOMPLETE";
 }
 
-export function toRow(columns: Columns, now: number): UploadRow {
+export function toRow(columns: Shown, now: number): UploadRow {
   const traits: Partial<Traits> | undefined =
     columns.traits && columns.traits !== noTraits ? JSON.parse(columns.traits) : undefined;
   return {
@@ -124,77 +155,32 @@ export function toRow(columns: Columns, now: number): UploadRow {
     policy: columns.policy,
     quotaKey: columns.quotaKey,
     marked: columns.state === "deleting",
+    trashed: columns.state === "trashed",
+    inDoubt: columns.fate === "doubted",
     record: columns.record,
     slot: columns.slot,
-    createdAt: new Date(columns.createdAt),
+    tenant: columns.tenant,
+    metadataSize: columns.metadataSize ?? 0,
+    createdAt: new Date(columns.datedAt ?? columns.createdAt),
+    deletedAt: columns.deletedAt === null ? null : new Date(columns.deletedAt),
     expiresAt: columns.expiresAt === null ? null : new Date(columns.expiresAt),
     claimedAt: columns.claimedAt === null ? null : new Date(columns.claimedAt),
   };
 }
 
-/** For columns that the query or the write has already shown to be live. */
-export function toLiveRow(columns: Columns, now: number): LiveRow {
-  return toRow(columns, now) as LiveRow;
+/** For columns that the query has shown to be live, or in the trash, where an upload keeps its status. */
+export function toLiveRow(columns: Found): LiveRow {
+  const row = toRow(columns, columns.now) as LiveRow;
+  if (row.trashed) row.status = "CLAIMED";
+  return row;
 }
 
 export interface ReservationColumns extends Tally {
   id: string;
   /** Empty where no quota binds the request. */
   quotaKey: string;
+  tenant: string | null;
   /** With spaces between them. */
   uploadIds: string;
   expiresAt: number;
-}
-
-export function reservationColumns(reservation: Reservation, bytes: number, now: number): ReservationColumns {
-  const { id, quotaKey, uploadIds, need } = reservation;
-  const expiresAt = now + reservationLease;
-  return { id, quotaKey: quotaKey ?? "", uploadIds: uploadIds.join(" "), count: need.count, bytes, expiresAt };
-}
-
-export function toAbandoned({ id, uploadIds }: ReservationColumns): Pick<Reservation, "id" | "uploadIds"> {
-  return { id, uploadIds: uploadIds.split(" ").filter(Boolean) };
-}
-
-export function toForms(found: Pick<FormColumns, "id" | "fields">[]): Map<string, FormField[]> {
-  return new Map(found.map(({ id, fields }) => [id, JSON.parse(fields)]));
-}
-
-export function isByClaim(query: { record?: unknown; slot?: unknown }): boolean {
-  return query.record !== undefined || query.slot !== undefined;
-}
-
-/** A listing reads each of these states as one range of an index, and `mergePage` joins them. */
-export function statesOf(query: ListQuery): ("pending" | "claimed")[] {
-  const pending = query.status !== "CLAIMED" && !isByClaim(query);
-  const claimed = query.status !== "PENDING";
-  return [...(pending ? (["pending"] as const) : []), ...(claimed ? (["claimed"] as const) : [])];
-}
-
-export function mergePage(query: ListQuery, found: (Columns & { seq: number })[], now: number): Positioned<LiveRow>[] {
-  return found
-    .map((columns) => ({ columns, position: (isByClaim(query) ? columns.claimSeq : null) ?? columns.seq }))
-    .sort((a, b) => (query.newestFirst ? b.position - a.position : a.position - b.position))
-    .slice(0, query.limit)
-    .map(({ columns, position }) => ({ position, row: toLiveRow(columns, now) }));
-}
-
-export function addTallies(...tallies: (Tally | undefined)[]): Tally {
-  return {
-    count: tallies.reduce((sum, tally) => sum + (tally?.count ?? 0), 0),
-    bytes: tallies.reduce((sum, tally) => sum + (tally?.bytes ?? 0), 0),
-  };
-}
-
-/** `expired` has a tally for each of `unclaimedStates`, in that order. */
-export function toTotals(byState: (Tally & { state: RowState })[], expired: (Tally | undefined)[]): Totals {
-  const of = (state: RowState, less: Tally = { count: 0, bytes: 0 }): Tally =>
-    addTallies(...byState.filter((tally) => tally.state === state), { count: -less.count, bytes: -less.bytes });
-  return {
-    pending: of("pending", expired[0]),
-    claimed: of("claimed"),
-    incomplete: of("arriving", expired[1]),
-    expired: addTallies(...expired),
-    deleting: of("deleting"),
-  };
 }

@@ -1,12 +1,15 @@
 import type { GraphQLFieldResolver } from "graphql";
 import type { LinkOptions, TicketInput } from "../access/grants.js";
-import { type Action, mayDeleteClaimed, visibleTo } from "../access/rules.js";
+import { type Action, mayDeleteClaimed, maySeeMetadata, visibleTo } from "../access/rules.js";
 import type { Exchange } from "../http/route.js";
 import { type ClaimInput, claimUploads } from "../uploads/claims/claim.js";
-import { deleteRecordUploads, deleteUploads, discardPending } from "../uploads/claims/delete.js";
+import { deleteRecordUploads, deleteUploads, discardPending, type RecordTarget } from "../uploads/claims/delete.js";
+import { type Destination, moveUploads, type UpdateInput, updateUploads } from "../uploads/claims/edit.js";
+import { type EraseInput, eraseUploads } from "../uploads/claims/erase.js";
 import type { FieldReader } from "../uploads/claims/fields.js";
 import { getUploads, type ListOptions, listByRecord, listUploads } from "../uploads/claims/find.js";
-import { checkIds, checkInteger, invalidInput, maxIdsPerCall } from "../uploads/input.js";
+import { restoreUploads } from "../uploads/claims/restore.js";
+import { checkIds, checkInteger, checkKey, invalidInput, maxIdsPerCall } from "../uploads/input.js";
 import { keptRuns } from "../uploads/ports/catalog.js";
 import type { StoredUpload, UploadRow } from "../uploads/upload.js";
 
@@ -20,8 +23,12 @@ export interface Scope {
 /** A root field cannot be declared without saying who may use it. */
 interface RootResolver {
   access: Action;
+  /** Arguments that narrow what it changes. A variable in one must have a value, or the change would widen. */
+  narrowedBy?: string[];
   resolve(args: never, exchange: Exchange, scope: Scope): unknown;
 }
+
+type Selecting<Rest = unknown> = Rest & { selection: unknown };
 
 export const rootResolvers: Record<string, RootResolver> = {
   upload: {
@@ -72,25 +79,60 @@ export const rootResolvers: Record<string, RootResolver> = {
         catalog.recentRuns(checkInteger("last", last ?? 10, 0, keptRuns)),
     }),
   },
+  usage: {
+    access: "manage",
+    resolve: ({ tenant }: { tenant: string }, { service }) => service.catalog.usage(checkKey("tenant", tenant)),
+  },
   claimUploads: {
     access: "manage",
-    resolve: ({ input }: { input: ClaimInput & { files: string[] } }, { service }) =>
-      claimUploads(service, { ...input, ids: [...input.ids, ...input.files] }),
+    async resolve({ input }: { input: ClaimInput & { files: string[] } }, { service, requestId }) {
+      const claim = { ...input, ids: [...input.ids, ...input.files] };
+      const { rows, replacedIds } = await claimUploads(service, claim, { requestId });
+      return { uploads: rows, replacedIds };
+    },
   },
   deleteUploads: {
     access: "discard",
-    async resolve({ ids }: { ids: string[] }, { service, caller }) {
-      if (mayDeleteClaimed(caller)) return { deletedIds: await deleteUploads(service, ids) };
+    async resolve({ ids }: { ids: string[] }, { service, caller, requestId }) {
+      if (mayDeleteClaimed(caller)) return { deletedIds: await deleteUploads(service, ids, { requestId }) };
       const rows = await service.catalog.get(checkIds(ids));
       const theirs = rows.filter((row) => visibleTo(caller, "discard", row)).map(({ id }) => id);
-      return { deletedIds: await discardPending(service, theirs) };
+      return { deletedIds: await discardPending(service, theirs, { requestId }) };
     },
   },
   deleteRecordUploads: {
     access: "manage",
-    resolve: async ({ record, slot }: { record: string; slot?: string | null }, { service }) => ({
-      deletedIds: await deleteRecordUploads(service, record, slot),
+    narrowedBy: ["ids", "owner"],
+    resolve: async (target: RecordTarget, { service, requestId }) => ({
+      deletedIds: await deleteRecordUploads(service, target, { requestId }),
     }),
+  },
+  moveUploads: {
+    access: "manage",
+    narrowedBy: ["selection"],
+    resolve: async ({ selection, ...to }: Selecting<Destination>, { service, requestId }) => ({
+      movedIds: await moveUploads(service, selection, to, { requestId }),
+    }),
+  },
+  updateUploads: {
+    access: "manage",
+    narrowedBy: ["selection"],
+    resolve: async ({ selection, ...changes }: Selecting<UpdateInput>, { service, requestId }) => ({
+      updatedIds: await updateUploads(service, selection, changes, { requestId }),
+    }),
+  },
+  restoreUploads: {
+    access: "manage",
+    narrowedBy: ["selection"],
+    resolve: async ({ selection }: Selecting, { service, requestId }) => ({
+      restoredIds: await restoreUploads(service, selection, { requestId }),
+    }),
+  },
+  eraseUploads: {
+    access: "manage",
+    narrowedBy: ["selection"],
+    resolve: ({ selection, ...rest }: Selecting, { service, requestId }) =>
+      eraseUploads(service, { ...(selection as object), ...rest } as EraseInput, { requestId }),
   },
   createUploadTicket: {
     access: "manage",
@@ -103,6 +145,7 @@ export const fileResolvers: Record<string, GraphQLFieldResolver<StoredUpload, Sc
   url: (upload, options: LinkOptions, { exchange }) =>
     exchange.service.grants.link(exchange.baseUrl(), exchange.caller, upload, options),
   fields: (upload, _, { fields }) => fields.read(upload),
+  metadata: (upload, _, { fields, exchange }) => (maySeeMetadata(exchange.caller) ? fields.metadata(upload) : {}),
 };
 
 async function visibleUploads({ service, caller }: Exchange, ids: string[]): Promise<(UploadRow | undefined)[]> {

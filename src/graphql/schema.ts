@@ -1,6 +1,15 @@
-import { assertObjectType, assertScalarType, buildSchema, GraphQLError, type GraphQLSchema } from "graphql";
+import {
+  assertObjectType,
+  assertScalarType,
+  buildSchema,
+  GraphQLError,
+  type GraphQLResolveInfo,
+  type GraphQLSchema,
+  visit,
+} from "graphql";
 import { authorize } from "../access/rules.js";
 import { schemaText } from "../base/packaged.js";
+import { invalidInput } from "../uploads/input.js";
 import { fileResolvers, rootResolvers, type Scope } from "./resolvers.js";
 
 export const notAFileMessage = "An Upload must be a variable that the map of a multipart request fills.";
@@ -12,9 +21,10 @@ export function createSchema(): GraphQLSchema {
   for (const field of Object.values(rootFields)) {
     const root = rootResolvers[field.name];
     if (!root) throw new Error(`The field ${field.name} has no resolver.`);
-    field.resolve = (_, args, scope: Scope) => {
+    field.resolve = (_, args, scope: Scope, info) => {
       const { exchange } = scope;
       authorize(exchange.caller, root.access, exchange.service.policies);
+      if (root.narrowedBy) assertVariablesSet(info, root.narrowedBy);
       return root.resolve(args as never, exchange, scope);
     };
   }
@@ -31,4 +41,16 @@ export function createSchema(): GraphQLSchema {
   upload.parseValue = (value) => (typeof value === "string" ? value : notAFile());
   upload.parseLiteral = notAFile;
   return schema;
+}
+
+/** GraphQL drops an argument or a key whose variable has no value, and the resolver could not tell. */
+function assertVariablesSet({ fieldNodes, variableValues }: GraphQLResolveInfo, names: string[]): void {
+  for (const { name, value } of fieldNodes[0]?.arguments?.filter(({ name }) => names.includes(name.value)) ?? []) {
+    visit(value, {
+      Variable({ name: variable }) {
+        if (!Object.hasOwn(variableValues, variable.value))
+          throw invalidInput(name.value, "has a variable with no value");
+      },
+    });
+  }
 }

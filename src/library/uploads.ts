@@ -1,8 +1,11 @@
 import type { Readable } from "node:stream";
 import type { LinkOptions, TicketInput, UploadTicket } from "../access/grants.js";
 import type { Service } from "../service/service.js";
+import type { Acting } from "../uploads/claims/audit.js";
 import { type ClaimInput, type ClaimResult, claimUploads } from "../uploads/claims/claim.js";
-import { deleteRecordUploads, deleteUploads } from "../uploads/claims/delete.js";
+import { deleteRecordUploads, deleteUploads, type RecordTarget } from "../uploads/claims/delete.js";
+import { type Destination, moveUploads, type UpdateInput, updateUploads } from "../uploads/claims/edit.js";
+import { type EraseInput, eraseUploads } from "../uploads/claims/erase.js";
 import { fieldsThatFit, withFields } from "../uploads/claims/fields.js";
 import {
   findRow,
@@ -13,11 +16,14 @@ import {
   openBytes,
   requireLive,
 } from "../uploads/claims/find.js";
-import { checkInteger, invalidInput } from "../uploads/input.js";
-import type { Transaction } from "../uploads/ports/catalog.js";
+import { restoreUploads } from "../uploads/claims/restore.js";
+import type { UploadSelection } from "../uploads/claims/selection.js";
+import { checkInteger, checkKey, checkKeys, invalidInput } from "../uploads/input.js";
+import type { Tally, Transaction, Usage } from "../uploads/ports/catalog.js";
 import { isUploadId, type Upload } from "../uploads/upload.js";
 import { readFieldsWithinBound } from "./bounded-fields.js";
 import { type StageMeta, type StageSource, stage } from "./stage.js";
+import { warnerOfUnknownOptions } from "./unknown-options.js";
 
 export interface WriteOptions {
   /** The application's open transaction on the catalog's PostgreSQL database. The change commits with it. */
@@ -33,7 +39,7 @@ export interface Uploads {
   get(id: string): Promise<Upload | null>;
   /** One answer for each ID, in the order asked, as a DataLoader needs. */
   getMany(ids: readonly string[]): Promise<(Upload | null)[]>;
-  /** A page ends early rather than hold more than 16 MiB of text fields. */
+  /** A page ends early rather than hold more than 16 MiB of text fields and metadata. */
   list(options?: ListOptions): Promise<{ uploads: Upload[]; hasNextPage: boolean; endCursor: string | null }>;
   /** One list for each record, in the order asked, as a DataLoader needs. `first` counts for each record. */
   listMany(records: readonly string[], options?: Pick<ListOptions, "slot" | "first">): Promise<Upload[][]>;
@@ -41,24 +47,45 @@ export interface Uploads {
   open(id: string, range?: { start: number; end?: number }): Promise<Readable>;
   /** A signed link under `publicUrl` or `basePath`. Nothing is looked up, so a link made from an ID has no file name. */
   url(upload: string | Pick<Upload, "id" | "filename">, options?: LinkOptions): string;
-  /** Deletes uploads by ID, or all that a record or one of its slots holds. */
-  delete(
-    target: readonly string[] | { record: string; slot?: string | undefined },
-    options?: WriteOptions,
-  ): Promise<{ deletedIds: string[] }>;
+  /** Deletes uploads by ID, or those of a record. With `keepDeleted`, claimed ones go to the trash. */
+  delete(target: readonly string[] | RecordTarget, options?: WriteOptions): Promise<{ deletedIds: string[] }>;
+  /** Appends claimed uploads to another slot. Their IDs and links stay. */
+  move(selection: UploadSelection, to: Destination, options?: WriteOptions): Promise<{ movedIds: string[] }>;
+  update(selection: UploadSelection, changes: UpdateInput, options?: WriteOptions): Promise<{ updatedIds: string[] }>;
+  /** Puts uploads of the trash back in their places. */
+  restore(selection: UploadSelection, options?: WriteOptions): Promise<{ restoredIds: string[] }>;
+  /** Removes uploads for good, past the trash. Their bytes are gone when it resolves. */
+  erase(target: EraseInput): Promise<Tally>;
+  usage(tenant: string): Promise<Usage>;
   createTicket(input: TicketInput): Promise<UploadTicket>;
 }
 
 export function createUploads(service: Service, fail: (error: unknown) => never): Uploads {
   const base = service.settings.publicUrl ?? service.settings.basePath;
   const attempt = <Result>(work: () => Promise<Result>): Promise<Result> => Promise.resolve().then(work).catch(fail);
+  const warn = warnerOfUnknownOptions(service.log);
+  const leniently = (options: WriteOptions | undefined): Acting => {
+    const acting = actingIn(options);
+    warn("claim or delete", options);
+    return acting;
+  };
+  const strictly = (options: WriteOptions | undefined): Acting => {
+    const acting = actingIn(options);
+    checkKeys("options", options ?? {}, ["transaction"]);
+    return acting;
+  };
 
   return {
-    stage: (source, meta) => stage(service, source, meta).catch(fail),
+    stage(source, meta) {
+      warn("stage", meta);
+      return stage(service, source, meta).catch(fail);
+    },
     claim: (input, options) =>
       attempt(async () => {
-        const { uploads, replacedIds } = await claimUploads(service, input, transactionIn(options));
-        return { uploads: uploads.map(await readFieldsWithinBound(service, uploads)), replacedIds };
+        warn("claim", input);
+        const acting = { ...leniently(options), withExtras: true };
+        const { rows, replacedIds, extras } = await claimUploads(service, input, acting);
+        return { uploads: rows.map(await readFieldsWithinBound(service, rows, extras)), replacedIds };
       }),
     get: (id) =>
       attempt(async () => {
@@ -76,6 +103,7 @@ export function createUploads(service: Service, fail: (error: unknown) => never)
       }),
     list: (options = {}) =>
       attempt(async () => {
+        warn("list", options);
         const { edges, hasNextPage } = await listUploads(service, options);
         const rows = edges.map(({ node }) => node);
         const count = fieldsThatFit(rows);
@@ -87,12 +115,14 @@ export function createUploads(service: Service, fail: (error: unknown) => never)
       }),
     listMany: (records, options = {}) =>
       attempt(async () => {
+        warn("listMany", options);
         const lists = await listByRecord(service, records, options);
         const complete = await readFieldsWithinBound(service, lists.flat());
         return lists.map((rows) => rows.map(complete));
       }),
     open: (id, range) =>
       attempt(async () => {
+        warn("open", range);
         const { size } = requireLive(id, await findRow(service, id));
         if (!range) return openBytes(service, id);
         const start = checkInteger("start", range.start, 0, size - 1);
@@ -103,6 +133,7 @@ export function createUploads(service: Service, fail: (error: unknown) => never)
       }),
     url(upload, options = {}) {
       try {
+        warn("url", options);
         if (!isUploadId(typeof upload === "string" ? upload : upload?.id))
           throw invalidInput("id", "is not an upload ID");
         return service.grants.link(base, { kind: "backend" }, upload, options);
@@ -111,17 +142,31 @@ export function createUploads(service: Service, fail: (error: unknown) => never)
       }
     },
     delete: (target, options) =>
-      attempt(async () => ({
-        deletedIds: await (typeof target === "object" && "record" in target
-          ? deleteRecordUploads(service, target.record, target.slot, transactionIn(options))
-          : deleteUploads(service, target, transactionIn(options))),
-      })),
-    createTicket: (input) => attempt(() => service.grants.ticket(base, input)),
+      attempt(async () => {
+        warn("delete", target);
+        const deletedIds = await (typeof target === "object" && target !== null && "record" in target
+          ? deleteRecordUploads(service, target, leniently(options))
+          : deleteUploads(service, target, leniently(options)));
+        return { deletedIds };
+      }),
+    move: (selection, to, options) =>
+      attempt(async () => ({ movedIds: await moveUploads(service, selection, to, strictly(options)) })),
+    update: (selection, changes, options) =>
+      attempt(async () => ({ updatedIds: await updateUploads(service, selection, changes, strictly(options)) })),
+    restore: (selection, options) =>
+      attempt(async () => ({ restoredIds: await restoreUploads(service, selection, strictly(options)) })),
+    erase: (target) => attempt(() => eraseUploads(service, target, {})),
+    usage: (tenant) => attempt(() => service.catalog.usage(checkKey("tenant", tenant))),
+    createTicket: (input) =>
+      attempt(() => {
+        warn("createTicket", input);
+        return service.grants.ticket(base, input);
+      }),
   };
 }
 
 /** A connection passed in place of the options would otherwise be ignored, and the change would commit alone. */
-function transactionIn(options: WriteOptions | undefined): Transaction | undefined {
-  if (typeof (options as Partial<Transaction> | undefined)?.query === "undefined") return options?.transaction;
+function actingIn(options: WriteOptions | undefined): Acting {
+  if ((options as Partial<Transaction> | undefined)?.query === undefined) return { transaction: options?.transaction };
   throw invalidInput("options", "must be { transaction }, and not the transaction itself");
 }

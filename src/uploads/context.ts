@@ -5,7 +5,7 @@ import type { FreeSpace } from "./free-space.js";
 import type { Policy } from "./policy.js";
 import type { Catalog } from "./ports/catalog.js";
 import type { Storage } from "./ports/storage.js";
-import type { ReceivedFile } from "./upload.js";
+import type { LiveRow, ReceivedFile } from "./upload.js";
 
 /** Milliseconds since the epoch, like Date.now. */
 export type Clock = () => number;
@@ -50,6 +50,9 @@ export interface Store {
   storage: Storage;
 }
 
+/** All that it takes to remove bytes. */
+export type Sweeper = Store & { log: Logger };
+
 /** Everything the domain works with. */
 export interface Context extends Store {
   policies: ReadonlyMap<string, Policy>;
@@ -59,4 +62,8 @@ export interface Context extends Store {
   inspect: Inspect | undefined;
   log: Logger;
   meter: Meter;
+  /** How long a deleted upload stays in the trash, in milliseconds. Without it there is no trash. */
+  keepDeleted: number | undefined;
+  /** Hears of new uploads once they are committed. */
+  stored(rows: LiveRow[]): void;
 }

@@ -1,4 +1,5 @@
 import { ClaimcheckError } from "../base/errors.js";
+import { quote } from "../base/text.js";
 
 export const maxIdsPerCall = 1000;
 const maxKeyLength = 255;
@@ -7,7 +8,7 @@ export function invalidInput(argument: string, problem: string): ClaimcheckError
   return new ClaimcheckError("INVALID_INPUT", `${argument} ${problem}.`, { argument });
 }
 
-/** Checks a record, slot or owner. Keys are compared exactly as given: never trimmed, folded or normalised. */
+/** Checks a record, slot, owner or tenant. Keys are compared exactly as given: never trimmed, folded or normalised. */
 export function checkKey(argument: string, key: unknown): string {
   if (typeof key !== "string" || key === "") throw invalidInput(argument, "must be text that is not empty");
   if (key.length > maxKeyLength) throw invalidInput(argument, `is longer than ${maxKeyLength} characters`);
@@ -21,11 +22,11 @@ export function checkOptionalKey(argument: string, key: unknown): string | undef
 }
 
 /** Returns the IDs in order, each once. */
-export function checkIds(ids: unknown): string[] {
+export function checkIds(ids: unknown, argument = "ids"): string[] {
   if (!Array.isArray(ids) || ids.some((id) => typeof id !== "string"))
-    throw invalidInput("ids", "must be a list of IDs");
+    throw invalidInput(argument, "must be a list of IDs");
   if (ids.length > maxIdsPerCall) {
-    throw invalidInput("ids", `holds ${ids.length} IDs, and the limit for one call is ${maxIdsPerCall}`);
+    throw invalidInput(argument, `holds ${ids.length} IDs, and the limit for one call is ${maxIdsPerCall}`);
   }
   return [...new Set<string>(ids)];
 }
@@ -33,4 +34,19 @@ export function checkIds(ids: unknown): string[] {
 export function checkInteger(argument: string, value: number, least: number, most: number): number {
   if (Number.isInteger(value) && value >= least && value <= most) return value;
   throw invalidInput(argument, `must be a whole number from ${least} to ${most}`);
+}
+
+/** Checks that an argument is an object with none but these keys, so that a misspelt one cannot go unnoticed. */
+export function checkKeys<Key extends string>(
+  argument: string,
+  given: unknown,
+  known: readonly Key[],
+): Partial<Record<Key, unknown>> {
+  const keys = known.join(", ");
+  if (typeof given !== "object" || given === null || Array.isArray(given)) {
+    throw invalidInput(argument, `must be an object with some of the keys ${keys}`);
+  }
+  const unknown = Object.keys(given).find((key) => !known.includes(key as Key));
+  if (unknown !== undefined) throw invalidInput(argument, `has the unknown key ${quote(unknown)}. It takes ${keys}`);
+  return given;
 }

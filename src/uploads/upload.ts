@@ -14,7 +14,13 @@ export interface Image {
   height: number;
 }
 
-/** What is known of a file once it has been received. It never changes afterwards. */
+/** The application's own notes on an upload: a JSON object. */
+export type Metadata = Record<string, unknown>;
+
+/** The record that holds uploads which may have been claimed in a history that the catalog has forgotten. */
+export const lostAndFound = "lost+found";
+
+/** What is known of a file once it has been received. Only its name ever changes afterwards. */
 export interface ReceivedFile {
   id: string;
   formField: string;
@@ -39,6 +45,11 @@ export interface Upload extends ReceivedFile {
   /** Null once claimed. */
   expiresAt: Date | null;
   claimedAt: Date | null;
+  /** Null unless it is in the trash. */
+  deletedAt: Date | null;
+  /** Whoever pays for the space. */
+  tenant: string | null;
+  metadata: Metadata;
 }
 
 /** What the bytes tell beside their type. */
@@ -55,10 +66,12 @@ export interface FormRef {
   size: number;
 }
 
-/** An upload whose text fields have not been read. `withFields` makes an Upload of it. */
-export interface StoredUpload extends Omit<Upload, "fields"> {
+/** An upload whose text fields and metadata have not been read. `withFields` makes an Upload of it. */
+export interface StoredUpload extends Omit<Upload, "fields" | "metadata"> {
   /** Null when it has no text fields. */
   form: FormRef | null;
+  /** The bytes of its metadata, as JSON; 0 when it has none. */
+  metadataSize: number;
 }
 
 /** An upload as the catalog has it, including those that callers do not see. */
@@ -68,6 +81,10 @@ export interface UploadRow extends Omit<StoredUpload, "status">, Traits {
   quotaKey: string | null;
   /** Handed over to the janitor: its bytes may go at any moment. */
   marked: boolean;
+  /** Deleted, but with its bytes kept. */
+  trashed: boolean;
+  /** It may have been claimed or restored in a history that the catalog has forgotten, so its bytes are never swept. */
+  inDoubt: boolean;
   /** False for a row of release 1.0.0 whose traits have not been read yet. */
   traitsKnown: boolean;
 }
@@ -79,12 +96,12 @@ export function isLive(row: UploadRow): row is LiveRow {
 }
 
 /** Spelled out, so that nothing else of a row can reach a caller. */
-export function toUpload(stored: StoredUpload, fields: FormField[]): Upload {
+export function toUpload(stored: StoredUpload, fields: FormField[], metadata: Metadata = {}): Upload {
   const { id, status, formField, filename, contentType, size, sha256, image, owner, policy, record, slot } = stored;
-  const { createdAt, expiresAt, claimedAt } = stored;
+  const { tenant, createdAt, expiresAt, claimedAt, deletedAt } = stored;
   // biome-ignore format: one name a line would only be longer
   return { id, status, formField, filename, contentType, size, sha256, image, fields, owner, policy, record, slot,
-    createdAt, expiresAt, claimedAt };
+    createdAt, expiresAt, claimedAt, deletedAt, tenant, metadata };
 }
 
 /**

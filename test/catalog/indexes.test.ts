@@ -28,8 +28,15 @@ async function stepsOf(work) {
   const steps = ran
     .filter(({ sql }) => sql.includes('"uploads"'))
     .flatMap(({ sql, values }) => catalog.connection.sqlite.prepare(`explain query plan ${sql}`).all(...values))
-    .map(({ detail }) => detail.replace(/ uploads USING (COVERING )?(INDEX uploads_|INTEGER )| \(.*/g, " ").trim())
-    .filter((step) => !/SUBQUERY|json_each|BLOOM|COMPOUND|UNION|reservations/.test(step));
+    .map(({ detail }) =>
+      detail.replace(/ uploads (EXISTS )?USING (COVERING )?(INDEX uploads_|INTEGER )| \(.*/g, " ").trim(),
+    )
+    .filter(
+      (step) =>
+        !/SUBQUERY|json_each|BLOOM|COMPOUND|UNION|reservations|^INDEX \d|INDEX OR| (item|used)\b|totals|store|CONSTANT/.test(
+          step,
+        ),
+    );
   return [...new Set(steps)].sort();
 }
 
@@ -52,12 +59,34 @@ test.each([
   ["delete", (catalog) => catalog.markDeleted({ ids, pendingOnly: false }), ["SEARCH id_unique"]],
   ["delete a record", (catalog) => catalog.markDeleted({ record: "r" }), ["SEARCH by_record"]],
   ["quota", (catalog) => catalog.reserve(reservation), ["SEARCH arriving_by_quota", "SEARCH by_quota"]],
-  ["stats", (catalog) => catalog.totals(), ["SEARCH arriving_by_expiry", "SEARCH by_expiry"]],
+  [
+    "stats",
+    (catalog) => catalog.totals(),
+    ["SEARCH arriving_by_expiry", "SEARCH by_expiry", "SEARCH trashed_by_expiry"],
+  ],
+  ["the trash", list({ deleted: true }), ["SEARCH trashed"]],
+  ["a record's trash", list({ deleted: true, record: "r" }), ["SEARCH trashed_by_record"]],
+  ["by tenant", list({ tenant: "t" }), ["SEARCH by_tenant"]],
+  ["by record and tenant", list({ record: "r", tenant: "t", owner: "o" }), ["SEARCH by_record"]],
+  ["move", (catalog) => catalog.move({ record: "r" }, { record: "q" }), ["SEARCH by_record"]],
+  ["move by ID", (catalog) => catalog.move({ record: "r", ids }, { record: "q" }), ["SEARCH id_unique"]],
+  ["restore", (catalog) => catalog.restore({ record: "r" }), ["SEARCH trashed_by_record"]],
+  ["usage", (catalog) => catalog.usage("t"), ["SEARCH by_tenant_expiry"]],
+  [
+    "a tenant's cap",
+    (catalog) => catalog.reserve({ ...reservation, quotaKey: null, tenant: "t", maxTenantBytes: 9 }),
+    ["SEARCH by_tenant_expiry"],
+  ],
+  [
+    "erasing an owner",
+    (catalog) => catalog.markErased({ allOf: "owner", key: "o" }, 250),
+    ["SEARCH PRIMARY KEY", "SEARCH by_owner"],
+  ],
   ["health", (catalog) => Promise.all([catalog.check(), catalog.expiryLag()]), ["SEARCH by_expiry"]],
   [
     "mark",
     (catalog) => catalog.markExpired(250),
-    ["SEARCH PRIMARY KEY", "SEARCH arriving_by_expiry", "SEARCH by_expiry"],
+    ["SEARCH PRIMARY KEY", "SEARCH arriving_by_expiry", "SEARCH by_expiry", "SEARCH trashed_by_expiry"],
   ],
   [
     "purge",

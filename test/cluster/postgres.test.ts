@@ -61,7 +61,7 @@ describe("opening", () => {
   test("a newer format, another program's schema and a narrow encoding are each refused by name", async () => {
     const [newer, foreign] = [await newDatabase(), await newDatabase()];
     await create(newer);
-    await query(newer, "update claimcheck.format set applied = applied + 1");
+    await query(newer, "update claimcheck.format set applied = 999");
     await expect(create(newer)).rejects.toThrow("from a newer release");
     await query(foreign, "create schema claimcheck; create table claimcheck.uploads ()");
     await expect(create(foreign)).rejects.toThrow("some other program");

@@ -18,8 +18,9 @@ const lifeCycle = {
     const { rows } = await catalog.insert([file], ttl);
     const dates = { createdAt: new Date(now), expiresAt: new Date(now + ttl), claimedAt: null };
     const unclaimed = { status: "PENDING", record: null, slot: null, quotaKey: null, marked: false };
+    const plain = { tenant: null, metadataSize: 0, deletedAt: null, trashed: false, inDoubt: false };
     const form = { id: file.id, size: Buffer.byteLength(JSON.stringify(fields)) };
-    expect(rows).toEqual([{ ...file, fields: undefined, form, traitsKnown: true, ...dates, ...unclaimed }]);
+    expect(rows).toEqual([{ ...file, fields: undefined, form, traitsKnown: true, ...dates, ...unclaimed, ...plain }]);
     expect(await other.catalog.fields([form.id])).toEqual(new Map([[form.id, fields]]));
     expect(await other.catalog.get([file.id, newUploadId(), "no\0id"])).toEqual(rows);
 
@@ -262,6 +263,7 @@ const housekeeping = {
       pending: tally(1),
       claimed: tally(2),
       incomplete: tally(0),
+      deleted: tally(0),
       expired: tally(3),
       deleting: tally(4),
     };
@@ -370,6 +372,7 @@ const concurrency = {
       pending: counted(({ status }) => status === "PENDING"),
       claimed: counted(({ status }) => status === "CLAIMED"),
       incomplete: tally(0),
+      deleted: tally(0),
       expired: tally(0),
       deleting: counted(({ marked }) => marked),
     });

@@ -1,13 +1,10 @@
 import { createHash } from "node:crypto";
-import { DrizzleQueryError, type SQL, sql } from "drizzle-orm";
+import { DrizzleQueryError } from "drizzle-orm";
 import { drizzle, type NodePgDatabase } from "drizzle-orm/node-postgres";
 import pg from "pg";
 import { catalogError, sqlState, states, throwCatalogError } from "./failures.js";
 
-export type Db = NodePgDatabase;
-
-/** The one clock. As a subquery it is read once for a statement, which lets an index be used. */
-export const clock: SQL<number> = sql`(select claimcheck.now())`.mapWith(Number);
+export type Db = NodePgDatabase & { $client: pg.PoolClient };
 
 /** Times are milliseconds, and 0 is no limit. */
 export interface PoolLimits {
@@ -20,7 +17,7 @@ export interface PoolLimits {
 
 interface TransactionOptions {
   /** Transactions that name the same lock run one after another, on all nodes. */
-  lock?: string | undefined;
+  lock?: string | string[] | undefined;
   /** How long to wait for any one lock, in milliseconds. Without it, the limit for a statement applies. */
   lockTimeout?: number;
   /** `snapshot` reads one instant; `lossy` writes what a crash of the database may forget. */
@@ -111,12 +108,14 @@ export class Database {
   }
 
   /** One round trip. */
-  private beginning({ lock, lockTimeout = 0, mode = "durable" }: TransactionOptions): string {
+  private beginning({ lock = [], lockTimeout = 0, mode = "durable" }: TransactionOptions): string {
     return `${beginnings[mode]};
       set local statement_timeout = ${this.limits.statement};
       set local lock_timeout = ${lockTimeout};
       set local idle_in_transaction_session_timeout = ${this.limits.pause};
-      ${lock === undefined ? "" : `select pg_advisory_xact_lock(${lockKey(lock)})`}`;
+      ${lockKeys([lock].flat())
+        .map((key) => `select pg_advisory_xact_lock(${key});`)
+        .join("")}`;
   }
 }
 
@@ -125,8 +124,7 @@ export function lockKey(name: string): bigint {
   return createHash("sha256").update(`claimcheck ${name}`).digest().readBigUInt64BE() >> 1n;
 }
 
-/** Call it once the locks are held: a wait for them may have outlasted an upload. */
-export async function readClock(db: Db): Promise<number> {
-  const { rows } = await db.execute(sql`select claimcheck.now()`);
-  return Number(rows[0]?.now);
+/** In the order in which everyone takes them, so that no two wait for each other. */
+export function lockKeys(names: string[]): bigint[] {
+  return [...new Set(names.map(lockKey))].sort((a, b) => (a < b ? -1 : 1));
 }

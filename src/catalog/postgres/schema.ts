@@ -1,8 +1,8 @@
 import { sql } from "drizzle-orm";
 import { bigint, boolean, customType, index, integer, pgSchema, text, timestamp } from "drizzle-orm/pg-core";
-import type { RowState } from "../rows.js";
+import type { Fate, RowState } from "../rows.js";
 
-// Times are milliseconds since the epoch. The clock and the triggers are in migrations/postgres/0001_functions.sql.
+// Times are milliseconds since the epoch. The clock and the triggers are written by hand in migrations/postgres.
 
 /** A schema of its own, so that the database can be shared with the application. */
 export const claimcheck = pgSchema("claimcheck");
@@ -44,8 +44,16 @@ export const uploads = claimcheck.table(
     traits: text("traits"),
     formId: key("form_id"),
     formSize: integer("form_size"),
+    tenant: key("tenant"),
+    datedAt: bigint("dated_at", asNumber),
+    placedAt: bigint("placed_at", asNumber),
+    deletedAt: bigint("deleted_at", asNumber),
+    keptUntil: bigint("kept_until", asNumber),
+    fate: text("fate").$type<Fate>(),
+    metadataSize: integer("metadata_size"),
+    metadata: text("metadata"),
   },
-  ({ seq, state, owner, expiresAt, quotaKey, record, slot, claimSeq }) => [
+  ({ seq, state, owner, expiresAt, quotaKey, record, slot, claimSeq, tenant, keptUntil }) => [
     index("uploads_pending").on(seq).where(sql`state = 'pending'`),
     index("uploads_claimed").on(seq).where(sql`state = 'claimed'`),
     index("uploads_deleting").on(seq).where(sql`state = 'deleting'`),
@@ -57,6 +65,11 @@ export const uploads = claimcheck.table(
     index("uploads_by_record_slot").on(record, slot, claimSeq).where(sql`state = 'claimed'`),
     index("uploads_by_record").on(record, claimSeq).where(sql`state = 'claimed'`),
     index("uploads_by_slot").on(slot, claimSeq).where(sql`state = 'claimed'`),
+    index("uploads_trashed").on(seq).where(sql`state = 'trashed'`),
+    index("uploads_trashed_by_expiry").on(keptUntil).where(sql`state = 'trashed'`),
+    index("uploads_trashed_by_record").on(record, claimSeq).where(sql`state = 'trashed'`),
+    index("uploads_by_tenant").on(tenant, state, seq).where(sql`tenant is not null`),
+    index("uploads_by_tenant_expiry").on(tenant, expiresAt).where(sql`tenant is not null and expires_at is not null`),
   ],
 );
 
@@ -85,6 +98,25 @@ export const totals = claimcheck.table("totals", {
   bytes: bigint("bytes", asNumber).notNull(),
 });
 
+/** The same for each tenant. A share that comes to nothing is removed. */
+export const tenantTotals = claimcheck.table(
+  "tenant_totals",
+  {
+    share: bigint("share", asNumber).primaryKey().generatedAlwaysAsIdentity(),
+    tenant: key("tenant").notNull(),
+    state: text("state").$type<RowState>().notNull(),
+    count: bigint("count", asNumber).notNull(),
+    bytes: bigint("bytes", asNumber).notNull(),
+  },
+  (table) => [index("tenant_totals_by_tenant").on(table.tenant, table.state)],
+);
+
+/** What has been imported. A key outlives its upload, so that a deleted file is not imported again. */
+export const imports = claimcheck.table("imports", {
+  key: key("key").primaryKey(),
+  id: key("id").notNull(),
+});
+
 export const reservations = claimcheck.table(
   "reservations",
   {
@@ -94,8 +126,12 @@ export const reservations = claimcheck.table(
     bytes: bigint("bytes", asNumber).notNull(),
     expiresAt: bigint("expires_at", asNumber).notNull(),
     uploadIds: text("upload_ids").notNull().default(""),
+    tenant: key("tenant"),
   },
-  (table) => [index("reservations_by_quota").on(table.quotaKey)],
+  (table) => [
+    index("reservations_by_quota").on(table.quotaKey),
+    index("reservations_by_tenant").on(table.tenant).where(sql`tenant is not null`),
+  ],
 );
 
 export const janitorRuns = claimcheck.table("janitor_runs", {
@@ -119,6 +155,9 @@ export const store = claimcheck.table("store", {
   sourceId: text("source_id"),
   /** The state of that store which arrived. Null until the transfer has finished. */
   sourceVersion: text("source_version"),
+  sweeps: bigint("sweeps", asNumber).notNull().default(0),
+  epoch: text("epoch"),
+  restoredAt: bigint("restored_at", asNumber),
 });
 
 /** One row: how many migrations have been applied. Like every table it has a key, which logical replication needs. */

@@ -1,91 +1,79 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { type SQL, sql } from "drizzle-orm";
 import { ClaimcheckError } from "../../base/errors.js";
 import { invalidInput } from "../../uploads/input.js";
 import type { Transaction } from "../../uploads/ports/catalog.js";
-import type { Change } from "./claim.js";
-import { type Database, type Db, lockKey } from "./database.js";
+import type { Change, Engine } from "../engine.js";
+import type { Script, Statement } from "../statement.js";
+import { lockKeys } from "./database.js";
+import { postgres as db, runScript, type Send } from "./dialect.js";
 import { catalogError, sqlState, states } from "./failures.js";
-import { answer, plainQuery, type Query, readAnswers } from "./plain-query.js";
-
-/** Well under PostgreSQL's second before it looks for a deadlock. */
-const yieldAfter = 250;
 
 /** Tells a database from every other, a copy of it and a replica included, and reads none of our tables. */
 const whereabouts = sql`current_database() || ' ' || extract(epoch from pg_postmaster_start_time())`;
 
-/** Runs claims and deletions, each in a transaction of its own or in the application's. */
-export class Transactions {
-  private here: unknown;
+const introduction = db.select<{ pid: number; isolation: string; place: string }>(
+  { pid: sql`pg_backend_pid()`, isolation: sql`current_setting('transaction_isolation')`, place: whereabouts },
+  sql``,
+);
+
+/** Runs changes in the application's own transactions. */
+export class TheirTransactions {
+  private here: string | undefined;
   /** The latest change on each of the application's connections, by its server process. */
   private readonly turns = new Map<number, Promise<unknown>>();
 
   constructor(
-    private readonly database: Database,
+    private readonly ours: Pick<Engine, "read">,
     private readonly patience: number,
   ) {}
 
-  run<Result>(change: Change<Result>, theirs: Transaction | undefined): Promise<Result> {
-    return theirs === undefined ? this.inOurs(change) : this.inTheirs(change, theirs);
+  /** Learns where the catalog is. Do it early, so that a change in their transaction needs no connection of ours. */
+  async locate(): Promise<string | undefined> {
+    this.here = (await this.ours.read(() => introduction.with({})))[0]?.place;
+    return this.here;
   }
 
-  /**
-   * The application may hold a record for long. So a change that has to wait lets go of its locks and its connection,
-   * and tries again: it neither keeps the pool from other records nor makes the application lose a deadlock.
-   */
-  private async inOurs<Result>({ lock, apply }: Change<Result>): Promise<Result> {
-    for (const deadline = performance.now() + this.patience; ; await sleep(Math.random() * yieldAfter)) {
-      try {
-        const lockTimeout = Math.min(yieldAfter, this.patience);
-        return await this.database.transaction({ lock, lockTimeout }, (db) => apply(onOurs(db)));
-      } catch (error) {
-        const mustYield = sqlState(error) === states.lockTimeout || sqlState(error) === states.deadlock;
-        if (!mustYield || performance.now() > deadline) throw error;
-      }
-    }
-  }
-
-  private async inTheirs<Result>(change: Change<Result>, theirs: Transaction): Promise<Result> {
+  async run<Result>(change: Change<Result>, theirs: Transaction): Promise<Result> {
     if (typeof theirs?.query !== "function")
       throw invalidInput("transaction", "must have a method query(text, values)");
-    const query = onTheirs(theirs);
-    const [[pid, isolation, there] = []] = await query<[number, string, string]>(
-      sql`select ${answer(sql`pg_backend_pid()`, sql`current_setting('transaction_isolation')`, whereabouts)}`,
-    );
-    if (there !== this.here && there !== (await this.locate())) {
+    const send = sendingOn(theirs);
+    const [them] = await runScript(send, introduction.with({}));
+    if (!them) throw wrongShape();
+    if (them.place !== this.here && them.place !== (await this.locate())) {
       throw invalidInput("transaction", "is on another database than databaseUrl, or on a replica");
     }
     // A snapshot would hide what others have put in the slot since, and REPLACE would leave it there.
-    if (isolation !== "read committed" && isolation !== "read uncommitted") {
-      throw invalidInput("transaction", `is ${isolation?.toUpperCase()}, and Claimcheck needs READ COMMITTED`);
+    if (them.isolation !== "read committed" && them.isolation !== "read uncommitted") {
+      throw invalidInput("transaction", `is ${them.isolation.toUpperCase()}, and Claimcheck needs READ COMMITTED`);
     }
-    return this.inTurn(pid as number, () => this.withinSavepoint(change, query));
+    return this.inTurn(them.pid, () => this.withinSavepoint(change, send));
   }
 
   /**
-   * Only a failed statement is rolled back, because a rollback would also undo what the application has sent in
-   * between. A refusal has written nothing, and unless it lost a race it comes before any lock is taken.
+   * Only a failure is rolled back, because a rollback would also undo what the application has sent in between. A
+   * refusal has written nothing, and unless it lost a race it comes before any lock is taken.
    */
-  private async withinSavepoint<Result>({ lock, check, apply }: Change<Result>, query: Query): Promise<Result> {
-    await query(sql`savepoint claimcheck`);
-    let restore: SQL | undefined;
+  private async withinSavepoint<Result>({ locks, check, apply }: Change<Result>, send: Send): Promise<Result> {
+    const run = <Value>(script: Script<Value>): Promise<Value> => runScript(send, script);
+    await send("savepoint claimcheck", []);
+    let isLimited = false;
     const leave = async (): Promise<void> => {
-      if (restore) await query(restore);
-      await query(sql`release savepoint claimcheck`);
+      if (isLimited) await run(setLockTimeout(0).with({}));
+      await send("release savepoint claimcheck", []);
     };
     try {
-      await check?.(query);
+      if (check) await run(check(db));
       // The application's own limit stands, where it has one.
-      const limited = await query(sql`${setLockTimeout(this.patience)} where current_setting('lock_timeout') = '0'`);
-      if (limited.length > 0) restore = setLockTimeout(0);
-      if (lock) await query(sql`select ${answer()} from pg_advisory_xact_lock(${sql.raw(String(lockKey(lock)))})`);
-      const result = await apply(query);
+      const unlimited = sql`where current_setting('lock_timeout') = '0'`;
+      isLimited = (await run(setLockTimeout(this.patience, unlimited).with({}))).length > 0;
+      for (const key of lockKeys(locks)) await send(`select '' as answer from pg_advisory_xact_lock(${key})`, []);
+      const result = await run(apply(db));
       await leave();
       return result;
     } catch (error) {
       const isRefusal = error instanceof ClaimcheckError && error.cause === undefined;
       // On a connection that is lost, the first error says more.
-      if (!isRefusal) await query(sql`rollback to savepoint claimcheck`).catch(() => {});
+      if (!isRefusal) await send("rollback to savepoint claimcheck", []).catch(() => {});
       await leave().catch(() => {});
       throw error;
     }
@@ -97,19 +85,10 @@ export class Transactions {
     this.turns.set(pid, turn);
     return turn.finally(() => this.turns.get(pid) === turn && this.turns.delete(pid));
   }
-
-  private async locate(): Promise<unknown> {
-    this.here = (await this.database.read((db) => onOurs(db)(sql`select ${answer(whereabouts)}`)))[0]?.[0];
-    return this.here;
-  }
 }
 
-function setLockTimeout(milliseconds: number): SQL {
-  return sql`select ${answer(sql`set_config('lock_timeout', ${String(milliseconds)}, true)`)}`;
-}
-
-function onOurs(db: Db): Query {
-  return async (statement) => readAnswers((await db.execute(statement)).rows);
+function setLockTimeout(milliseconds: number, rest: SQL = sql``): Statement<unknown> {
+  return db.select({ set: sql`set_config('lock_timeout', ${String(milliseconds)}, true)` }, rest);
 }
 
 const problems: Record<string, string> = {
@@ -119,18 +98,34 @@ const problems: Record<string, string> = {
   [states.noPrivilege]: "has a role that lacks rights on the schema claimcheck",
 };
 
-function onTheirs(connection: Transaction): Query {
-  const query = plainQuery(connection);
-  return (statement) =>
-    query<never>(statement).catch((error: unknown) => {
+function sendingOn(connection: Transaction): Send {
+  return async (text, values) => {
+    let result: unknown;
+    try {
+      result = await connection.query(text, values);
+    } catch (error) {
       const failure = catalogError(error);
       const problem = problems[sqlState(error) ?? ""];
-      if (!problem) throw failure;
-      throw new ClaimcheckError(
-        "INVALID_INPUT",
-        `transaction ${problem}.`,
-        { argument: "transaction" },
-        { cause: failure.cause },
-      );
-    });
+      throw problem ? unusable(problem, failure.cause) : failure;
+    }
+    return text.includes(" as answer") ? answersIn(result) : [];
+  };
+}
+
+/** Drivers answer with `{ rows }` or with the rows, and TypeORM answers an UPDATE with `[rows, count]`. */
+function answersIn(result: unknown): string[] {
+  const outer = Array.isArray(result) ? result : (result as { rows?: unknown } | null | undefined)?.rows;
+  const rows = Array.isArray(outer) && Array.isArray(outer[0]) && typeof outer[1] === "number" ? outer[0] : outer;
+  if (!Array.isArray(rows) || rows.some((row) => typeof row?.answer !== "string")) throw wrongShape();
+  return Array.from(rows, ({ answer }) => answer);
+}
+
+function wrongShape(): ClaimcheckError {
+  const problem = "answered in the wrong shape. Its query must resolve to { rows } or to an array of rows, as objects";
+  return unusable(problem, new Error("The answer holds no rows."));
+}
+
+/** With a cause, so that whatever was written is rolled back. */
+function unusable(problem: string, cause: unknown): ClaimcheckError {
+  return new ClaimcheckError("INVALID_INPUT", `transaction ${problem}.`, { argument: "transaction" }, { cause });
 }

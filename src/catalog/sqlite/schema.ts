@@ -1,6 +1,6 @@
 import { sql } from "drizzle-orm";
-import { index, integer, sqliteTable, text } from "drizzle-orm/sqlite-core";
-import type { RowState } from "../rows.js";
+import { index, integer, primaryKey, sqliteTable, text } from "drizzle-orm/sqlite-core";
+import type { Fate, RowState } from "../rows.js";
 
 // Times are milliseconds since the epoch.
 
@@ -27,6 +27,15 @@ export const uploads = sqliteTable(
     traits: text("traits"),
     formId: text("form_id"),
     formSize: integer("form_size"),
+    tenant: text("tenant"),
+    datedAt: integer("dated_at"),
+    placedAt: integer("placed_at"),
+    deletedAt: integer("deleted_at"),
+    keptUntil: integer("kept_until"),
+    fate: text("fate").$type<Fate>(),
+    metadataSize: integer("metadata_size"),
+    // Last, so that a read of the other columns never has to pass it.
+    metadata: text("metadata"),
   },
   (table) => [
     // Not one index on the state: the planner would think it selective, and prefer it to far better ones.
@@ -45,6 +54,13 @@ export const uploads = sqliteTable(
     index("uploads_by_record_slot").on(table.record, table.slot, table.claimSeq).where(sql`state = 'claimed'`),
     index("uploads_by_record").on(table.record, table.claimSeq).where(sql`state = 'claimed'`),
     index("uploads_by_slot").on(table.slot, table.claimSeq).where(sql`state = 'claimed'`),
+    index("uploads_trashed").on(table.seq).where(sql`state = 'trashed'`),
+    index("uploads_trashed_by_expiry").on(table.keptUntil).where(sql`state = 'trashed'`),
+    index("uploads_trashed_by_record").on(table.record, table.claimSeq).where(sql`state = 'trashed'`),
+    index("uploads_by_tenant").on(table.tenant, table.state, table.seq).where(sql`tenant is not null`),
+    index("uploads_by_tenant_expiry")
+      .on(table.tenant, table.expiresAt)
+      .where(sql`tenant is not null and expires_at is not null`),
   ],
 );
 
@@ -71,6 +87,24 @@ export const totals = sqliteTable("totals", {
   bytes: integer("bytes").notNull(),
 });
 
+/** The same for each tenant. A row that comes to nothing is removed. */
+export const tenantTotals = sqliteTable(
+  "tenant_totals",
+  {
+    tenant: text("tenant").notNull(),
+    state: text("state").$type<RowState>().notNull(),
+    count: integer("count").notNull(),
+    bytes: integer("bytes").notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.tenant, table.state] })],
+);
+
+/** What has been imported. A key outlives its upload, so that a deleted file is not imported again. */
+export const imports = sqliteTable("imports", {
+  key: text("key").primaryKey(),
+  id: text("id").notNull(),
+});
+
 export const reservations = sqliteTable(
   "reservations",
   {
@@ -80,8 +114,12 @@ export const reservations = sqliteTable(
     bytes: integer("bytes").notNull(),
     expiresAt: integer("expires_at").notNull(),
     uploadIds: text("upload_ids").notNull().default(""),
+    tenant: text("tenant"),
   },
-  (table) => [index("reservations_by_quota").on(table.quotaKey)],
+  (table) => [
+    index("reservations_by_quota").on(table.quotaKey),
+    index("reservations_by_tenant").on(table.tenant).where(sql`tenant is not null`),
+  ],
 );
 
 export const janitorRuns = sqliteTable("janitor_runs", {
@@ -108,4 +146,7 @@ export const store = sqliteTable("store", {
   lastClaimSeq: integer("last_claim_seq").notNull(),
   /** Health checks count this up, to prove that the database takes writes. */
   probes: integer("probes").notNull(),
+  sweeps: integer("sweeps").notNull().default(0),
+  epoch: text("epoch"),
+  restoredAt: integer("restored_at"),
 });

@@ -1,59 +1,111 @@
 import { ClaimcheckError } from "../../base/errors.js";
 import { formatLimit } from "../../base/units.js";
 import type { Store } from "../context.js";
-import { type FormField, type StoredUpload, toUpload, type Upload } from "../upload.js";
+import { noMetadata } from "../metadata.js";
+import type { Extras } from "../ports/changes.js";
+import { type FormField, type Metadata, type StoredUpload, toUpload, type Upload } from "../upload.js";
 
-/** The most bytes of text fields, as JSON, that one answer holds. */
-const maxFieldsPerAnswer = 16 * 1024 * 1024;
+// An upload's text fields and its metadata are its extras. They can be large, so they are read only on demand.
+
+/** The most bytes of them, as JSON, that one answer holds. */
+const maxExtrasPerAnswer = 16 * 1024 * 1024;
 
 type Source = Pick<Store, "catalog">;
 
-/** Reads the text fields in one query, and in none if no upload has any. The uploads of one request share theirs. */
-export async function withFields({ catalog }: Source, uploads: StoredUpload[]): Promise<Upload[]> {
-  const formIds = new Set(uploads.flatMap(({ form }) => form?.id ?? []));
-  const forms = formIds.size > 0 ? await catalog.fields([...formIds]) : undefined;
-  return uploads.map((upload) => toUpload(upload, (upload.form && forms?.get(upload.form.id)) ?? []));
+export interface Wanted {
+  formIds: string[];
+  ids: string[];
 }
 
-/** How many of the uploads, from the first, have text fields that fit in one answer. The first always fits. */
+/** Reads the extras in a query each, and in none if no upload has any. The uploads of one request share their fields. */
+export async function withFields(source: Source, uploads: StoredUpload[]): Promise<Upload[]> {
+  const extras = await readExtras(source, wantedBy(uploads));
+  return uploads.map((upload) => toUpload(upload, fieldsIn(extras, upload) ?? [], metadataIn(extras, upload)));
+}
+
+export async function readExtras({ catalog }: Source, { formIds, ids }: Wanted): Promise<Extras> {
+  return {
+    fields: formIds.length > 0 ? await catalog.fields(formIds) : new Map(),
+    metadata: ids.length > 0 ? await catalog.metadata(ids) : new Map(),
+  };
+}
+
+export function fieldsIn({ fields }: Extras, { form }: StoredUpload): FormField[] | undefined {
+  return form ? fields.get(form.id) : [];
+}
+
+export function metadataIn({ metadata }: Extras, { id }: StoredUpload): Metadata {
+  return JSON.parse(metadata.get(id) ?? noMetadata);
+}
+
+function wantedBy(uploads: StoredUpload[]): Wanted {
+  return {
+    formIds: [...new Set(uploads.flatMap(({ form }) => form?.id ?? []))],
+    ids: uploads.filter(({ metadataSize }) => metadataSize > 0).map(({ id }) => id),
+  };
+}
+
+/** For an answer that cannot end early. The smallest come first, so that large ones cost nobody else theirs. */
+export function extrasWithinBound(uploads: StoredUpload[]): Wanted {
+  const forms = new Map(uploads.flatMap(({ form }) => (form ? [[form.id, { ...form, isForm: true }]] : [])));
+  const metadata = uploads.flatMap(({ id, metadataSize: size }) => (size > 0 ? { id, size, isForm: false } : []));
+  const bySize = [...forms.values(), ...metadata].sort((a, b) => a.size - b.size);
+  const within = bySize.slice(0, howManyFit(bySize.map(({ size }) => size)));
+  const idsOf = (isForm: boolean): string[] => within.filter((extra) => extra.isForm === isForm).map(({ id }) => id);
+  return { formIds: idsOf(true), ids: idsOf(false) };
+}
+
+/** How many of the uploads, from the first, have extras that fit in one answer. The first always fits. */
 export function fieldsThatFit(uploads: StoredUpload[]): number {
+  return howManyFit(uploads.map(({ form, metadataSize }) => (form?.size ?? 0) + metadataSize));
+}
+
+function howManyFit(sizes: number[]): number {
   let bytes = 0;
-  const beyond = uploads.findIndex(({ form }, index) => {
-    bytes += form?.size ?? 0;
-    return index > 0 && bytes > maxFieldsPerAnswer;
+  const beyond = sizes.findIndex((size, index) => {
+    bytes += size;
+    return index > 0 && bytes > maxExtrasPerAnswer;
   });
-  return beyond === -1 ? uploads.length : beyond;
+  return beyond === -1 ? sizes.length : beyond;
 }
 
 export function tooManyFields(): ClaimcheckError {
-  const limit = maxFieldsPerAnswer;
-  const message = `The text fields in one answer may hold at most ${formatLimit(limit)}. Ask for fewer uploads at a time.`;
-  return new ClaimcheckError("INVALID_INPUT", message, { limit });
+  const limit = maxExtrasPerAnswer;
+  const message = `The text fields and metadata in one answer may hold at most ${formatLimit(limit)}.`;
+  return new ClaimcheckError("INVALID_INPUT", `${message} Ask for fewer uploads at a time.`, { limit });
 }
 
-/** Reads the text fields for one answer as they are asked for. What is asked for in one turn shares a query. */
+/** Reads the extras for one answer as they are asked for, and throws once it is full. One turn's share a query. */
 export class FieldReader {
   private bytes = 0;
-  private batch: { formIds: Set<string>; forms: Promise<Map<string, FormField[]>> } | undefined;
+  private batch: { uploads: StoredUpload[]; extras: Promise<Extras> } | undefined;
 
   constructor(private readonly source: Source) {}
 
-  /** Throws once the answer is full. */
-  read({ form }: StoredUpload): FormField[] | Promise<FormField[]> {
-    if (!form) return [];
-    if (this.bytes > 0 && this.bytes + form.size > maxFieldsPerAnswer) throw tooManyFields();
-    this.bytes += form.size;
+  read(upload: StoredUpload): FormField[] | Promise<FormField[]> {
+    if (!upload.form) return [];
+    return this.ask({ ...upload, metadataSize: 0 }, upload.form.size).then((extras) => fieldsIn(extras, upload) ?? []);
+  }
+
+  metadata(upload: StoredUpload): Metadata | Promise<Metadata> {
+    if (upload.metadataSize === 0) return {};
+    return this.ask({ ...upload, form: null }, upload.metadataSize).then((extras) => metadataIn(extras, upload));
+  }
+
+  private ask(upload: StoredUpload, size: number): Promise<Extras> {
+    if (this.bytes > 0 && this.bytes + size > maxExtrasPerAnswer) throw tooManyFields();
+    this.bytes += size;
     this.batch ??= this.nextBatch();
-    this.batch.formIds.add(form.id);
-    return this.batch.forms.then((forms) => forms.get(form.id) ?? []);
+    this.batch.uploads.push(upload);
+    return this.batch.extras;
   }
 
   private nextBatch(): NonNullable<FieldReader["batch"]> {
-    const formIds = new Set<string>();
-    const forms = new Promise(setImmediate).then(() => {
+    const uploads: StoredUpload[] = [];
+    const extras = new Promise(setImmediate).then(() => {
       this.batch = undefined;
-      return this.source.catalog.fields([...formIds]);
+      return readExtras(this.source, wantedBy(uploads));
     });
-    return { formIds, forms };
+    return { uploads, extras };
   }
 }

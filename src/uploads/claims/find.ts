@@ -16,6 +16,9 @@ export interface ListOptions {
   record?: string | null | undefined;
   slot?: string | null | undefined;
   owner?: string | null | undefined;
+  tenant?: string | null | undefined;
+  /** Lists the trash in place of the live uploads. */
+  deleted?: boolean | null | undefined;
   /** 50 unless given. */
   first?: number | null | undefined;
   /** The `endCursor` of the page before. */
@@ -88,6 +91,8 @@ export async function listUploads(store: Store, options: ListOptions): Promise<P
   if (status !== undefined && status !== "PENDING" && status !== "CLAIMED") {
     throw invalidInput("status", "must be PENDING or CLAIMED");
   }
+  const deleted = options.deleted ?? false;
+  if (typeof deleted !== "boolean") throw invalidInput("deleted", "must be true or false");
   const record = checkOptionalKey("record", options.record);
   const slot = checkOptionalKey("slot", options.slot);
   // Positions count claims in one kind of listing and arrivals in the other, so a cursor says which it is from.
@@ -97,6 +102,8 @@ export async function listUploads(store: Store, options: ListOptions): Promise<P
     record,
     slot,
     owner: checkOptionalKey("owner", options.owner),
+    tenant: checkOptionalKey("tenant", options.tenant),
+    deleted,
     limit: first + 1,
     after: typeof options.after === "string" ? positionOf(options.after, order) : undefined,
     newestFirst: options.newestFirst ?? false,

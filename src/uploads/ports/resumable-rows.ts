@@ -1,5 +1,7 @@
 import type { LiveRow, Traits, UploadRow } from "../upload.js";
-import type { NewFile, Tally } from "./catalog.js";
+import type { NewFile, Positioned, Quota } from "./rows.js";
+
+export type { Quota };
 
 /**
  * The catalog's record of resumable uploads. Every change names the fence that its author last saw, and raises it. So
@@ -12,6 +14,8 @@ export interface ResumableRows {
   get(id: string): Promise<ResumableRow | undefined>;
   /** Undefined, with nothing changed, unless the upload is unfinished, unexpired and at this fence. */
   advance(id: string, fence: number, step: Step): Promise<UploadRow | undefined>;
+  /** The unfinished uploads that the janitor has not marked, in order of arrival. */
+  scan(after: number, limit: number): Promise<Positioned<UploadRow>[]>;
 }
 
 export interface ResumableRow {
@@ -19,11 +23,6 @@ export interface ResumableRow {
   fence: number;
   /** JSON. */
   progress: string;
-}
-
-export interface Quota {
-  key: string;
-  limit: Tally;
 }
 
 export interface Step {

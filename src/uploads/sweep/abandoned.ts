@@ -1,4 +1,4 @@
-import type { Logger, Store } from "../context.js";
+import type { Sweeper } from "../context.js";
 
 const batchSize = 25;
 
@@ -7,7 +7,7 @@ const batchSize = 25;
  * batch. The evidence is the reservation that names them, which the commit would have ended. That a row is missing is
  * no evidence, so a lost or restored catalog cannot make this empty the store.
  */
-export async function* removeUnacknowledged(store: Store & { log: Logger }, idleFor: number): AsyncGenerator<number> {
+export async function* removeUnacknowledged(store: Sweeper, idleFor: number): AsyncGenerator<number> {
   for (let after = ""; ; ) {
     const reservations = await store.catalog.abandoned(idleFor, after, batchSize);
     if (reservations.length === 0) return;
@@ -28,7 +28,7 @@ export async function* removeUnacknowledged(store: Store & { log: Logger }, idle
 }
 
 /** False if a file still shows signs of life, as after a jump of the clock. */
-async function removeRowless(store: Store & { log: Logger }, ids: string[], idleFor: number): Promise<boolean> {
+async function removeRowless(store: Sweeper, ids: string[], idleFor: number): Promise<boolean> {
   const { catalog, storage, log } = store;
   const committed = new Set((await catalog.get(ids)).map(({ id }) => id));
   const rowless = ids.filter((id) => !committed.has(id));

@@ -1,10 +1,11 @@
 import { setImmediate as yieldToRequests } from "node:timers/promises";
-import { isMeasured } from "../../content-type/traits.js";
-import type { Logger, Store } from "../context.js";
-import type { MarkedRow, Purged, PurgeTarget } from "../ports/catalog.js";
-import type { Storage } from "../ports/storage.js";
+import type { Sweeper } from "../context.js";
 import { removeUnacknowledged } from "./abandoned.js";
+import { countSweep, noticeRestore } from "./history.js";
+import { purge } from "./purge.js";
 import { clearStrayPieces } from "./stray-pieces.js";
+
+export { purge };
 
 const batchSize = 250;
 
@@ -26,12 +27,11 @@ export interface SweepOptions {
   onBatch(total: SweepResult): boolean;
 }
 
-type Sweeper = Store & { log: Logger };
-
 /** Adds its work to `total`, and yields after each batch. */
 type Phase = (sweeper: Sweeper, total: SweepResult, createdBy: number | undefined) => AsyncGenerator<void>;
 
 const phases: Phase[] = [
+  leaveCount,
   markExpired,
   purgeMarked,
   counting((sweeper) => removeUnacknowledged(sweeper, staleAfter)),
@@ -44,6 +44,8 @@ const phases: Phase[] = [
  * fails does not stop the others, since on a full disk they free the space that it needs.
  */
 export async function sweep(sweeper: Sweeper, { createdBy, onBatch }: SweepOptions): Promise<void> {
+  // Until this has worked, no row can be trusted to say that its bytes are unwanted.
+  await noticeRestore(sweeper);
   const total: SweepResult = { removed: 0, bytes: 0, failed: 0 };
   const failures: unknown[] = [];
   let carryOn = true;
@@ -59,6 +61,10 @@ export async function sweep(sweeper: Sweeper, { createdBy, onBatch }: SweepOptio
     if (!carryOn) break;
   }
   if (failures.length > 0) throw failures[0];
+}
+
+async function* leaveCount(sweeper: Sweeper): AsyncGenerator<void> {
+  yield await countSweep(sweeper);
 }
 
 async function* markExpired({ catalog }: Sweeper, _: SweepResult, createdBy: number | undefined): AsyncGenerator<void> {
@@ -96,26 +102,4 @@ async function* clearIncoming({ storage, log }: Sweeper, total: SweepResult): As
   for (const err of failures) log.warn({ err }, "could not clear a stale incoming file");
   total.failed += failures.length;
   yield;
-}
-
-/** Removes the bytes of marked rows, then the rows whose bytes went. */
-export async function purge(sweeper: Sweeper, target: PurgeTarget): Promise<{ rows: Purged[]; failed: number }> {
-  let failed = 0;
-  const rows = await sweeper.catalog.purge(target, async (marked) => {
-    const failures = await removeBytes(sweeper.storage, marked);
-    for (const [id, err] of failures) sweeper.log.warn({ id, err }, "could not remove a file");
-    failed = failures.size;
-    return marked.map(({ id }) => id).filter((id) => !failures.has(id));
-  });
-  return { rows, failed };
-}
-
-/** The pieces of an unfinished upload go first, so that a late request cannot publish them after the file has gone. */
-async function removeBytes(storage: Storage, rows: MarkedRow[]): Promise<Map<string, Error>> {
-  const idsOf = (test: (row: MarkedRow) => boolean): string[] => rows.filter(test).map(({ id }) => id);
-  return new Map([
-    ...(await storage.resumables.remove(idsOf(({ sha256 }) => sha256 === ""))),
-    ...(await storage.remove(idsOf(() => true))),
-    ...(await storage.variants.remove(idsOf(({ contentType }) => isMeasured(contentType)))),
-  ]);
 }
