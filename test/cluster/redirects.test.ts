@@ -1,6 +1,9 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { png } from "../support/forms.js";
+import { withNginx } from "../support/nginx.js";
 import { apiKey, startService } from "../support/service.js";
+import { snippetsIn } from "../support/snippets.js";
 import { newPrefix } from "./place.js";
 
 async function start(content, filename, redirectDownloads = true) {
@@ -46,7 +49,6 @@ test("a variant is made, and its link leads to it and not to the original", asyn
 });
 
 test.each([
-  [{ kind: "PERMANENT" }, /^public, max-age=240$/],
   [{ kind: "CACHEABLE" }, /^private, max-age=240$/],
   [{ kind: "CACHEABLE", expiresIn: 30 }, /^private, max-age=([2-5]\d|60)$/],
   [{ kind: "EXPIRING" }, /^private, no-cache$/],
@@ -60,4 +62,29 @@ test.each([
   const signedFor = Number(new URL(headers.get("location")).searchParams.get("X-Amz-Expires"));
   expect(signedFor).toBeGreaterThan(Number(/max-age=(\d+)/.exec(headers.get("cache-control"))?.[1] ?? 0));
   expect(signedFor).toBeLessThanOrEqual(300);
+});
+
+test("a redirect that nginx replays from its cache ends when the first did, before its signature", async () => {
+  const [config] = snippetsIn("guide/showing-files.md", "nginx");
+  const s3 = { ...newPrefix(), redirectDownloads: true };
+  const { server, proxy } = await withNginx({ apiKey, s3 }, "", (address) => config.replace("8080", address));
+  const upload = await server.upload("words");
+  await server.claim({ ids: [upload.id], record: "r" });
+  const link = server.service.grants.link(proxy.url, { kind: "backend" }, upload, { kind: "PERMANENT" });
+  /** https://www.rfc-editor.org/rfc/rfc9111#section-4.2.1 */
+  const freshUntil = (headers) => {
+    const [, maxAge] = /max-age=(\d+)/.exec(headers.get("cache-control")) ?? [];
+    return maxAge ? Date.parse(headers.get("date")) + 1000 * maxAge : Date.parse(headers.get("expires"));
+  };
+
+  const { headers: first } = await unfollowed(link);
+  await sleep(1100);
+  const { headers: replayed } = await unfollowed(link);
+  expect(replayed.get("location")).toBe(first.get("location"));
+  expect(replayed.get("date")).not.toBe(first.get("date"));
+  expect(freshUntil(replayed)).toBe(freshUntil(first));
+
+  const signature = new URL(first.get("location")).searchParams;
+  const signedAt = Date.parse(signature.get("X-Amz-Date").replace(/(..)(..)T(..)(..)/, "-$1-$2T$3:$4:"));
+  expect(signedAt + 1000 * signature.get("X-Amz-Expires") - freshUntil(replayed)).toBeGreaterThanOrEqual(60_000);
 });

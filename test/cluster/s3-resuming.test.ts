@@ -196,14 +196,16 @@ test.each([
 });
 
 test.each([
+  [5120, 0],
   [1024, 0.8],
   [256, 0.95],
+  [64, 1.46],
 ])("with chunks of %i KiB, pieces write %f times the file", async (chunk, extra) => {
   const upload = await newUpload();
   const pieces = failing(upload.relay, /^PUT .*partial/, undefined);
   for (let end = chunk * KiB; end <= part; end += chunk * KiB) await upload.sendUpTo(end);
   const written = pieces.reduce((sum, sent) => sum + Number(/content-length: (\d+)/i.exec(sent)[1]), 0);
-  expect(written / part).toBe(extra);
+  expect(written / part).toBeCloseTo(extra);
   await upload.publish();
   await upload.expectPublished();
 });

@@ -1,42 +1,14 @@
-import { spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
-import { once } from "node:events";
-import { readFileSync, writeFileSync } from "node:fs";
-import { createServer } from "node:net";
-import { join } from "node:path";
-import { expect, onTestFinished, test } from "vitest";
-import { api, formOf } from "../support/api.js";
+import { readFileSync } from "node:fs";
+import { expect, test } from "vitest";
+import { formOf } from "../support/api.js";
 import { png } from "../support/forms.js";
+import { withNginx } from "../support/nginx.js";
 import { fileHead, formEnd, openRequest } from "../support/raw.js";
-import { apiKey, scratch, startService } from "../support/service.js";
+import { apiKey } from "../support/service.js";
 import { snippetsIn } from "../support/snippets.js";
 import { expectWhole, sendWithClient } from "../support/tus.js";
 import { deleteUploads } from "../support/workload.js";
-
-/** Claimcheck behind a real nginx. `httpBlock` is given the addresses of both. */
-async function withNginx(settings, prefix, httpBlock) {
-  const probe = createServer().listen(0, "127.0.0.1");
-  await once(probe, "listening");
-  const address = `127.0.0.1:${probe.address().port}`;
-  const url = `http://${address}`;
-  const server = await startService({ publicUrl: url + prefix, ...settings });
-  await new Promise((resolve) => probe.close(resolve));
-
-  const folder = scratch();
-  const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
-    .map((name) => `${name}_temp_path ${name};`)
-    .join(" ");
-  const config = `daemon off; master_process off; pid pid; events {}
-    http { access_log off; ${temporary} ${httpBlock(address).replace("http://127.0.0.1:4000", server.url)} }`;
-  writeFileSync(join(folder, "nginx.conf"), config);
-  const nginx = spawn("nginx", ["-e", "stderr", "-p", folder, "-c", "nginx.conf"], {
-    env: { PATH: `${process.env.PATH}:/usr/sbin` },
-  });
-  await once(nginx, "spawn");
-  onTestFinished(() => nginx.kill("SIGKILL"));
-  await expect.poll(async () => (await fetch(`${url}/files/health/live`)).status).toBeGreaterThan(0);
-  return { server, proxy: api(url) };
-}
 
 function behindNginx(settings, edit = (location) => location) {
   const location = readFileSync(new URL("../../examples/nginx.conf", import.meta.url), "utf8");

@@ -1,7 +1,14 @@
 import type { Readable } from "node:stream";
 import { ClaimcheckError } from "../../base/errors.js";
 import type { S3Settings } from "../../config/settings.js";
-import type { ByteRange, IncomingFile, PresignOptions, Storage, StoredFile } from "../../uploads/ports/storage.js";
+import type {
+  ByteRange,
+  IncomingCopy,
+  IncomingFile,
+  PresignOptions,
+  Storage,
+  StoredFile,
+} from "../../uploads/ports/storage.js";
 import { Bucket } from "./bucket.js";
 import { Budget } from "./budget.js";
 import { Layout } from "./layout.js";
@@ -81,7 +88,7 @@ export class S3Storage implements Storage {
     };
   }
 
-  copy(sourceId: string, id: string, size: number): Pick<IncomingFile, "publish" | "release" | "discard"> {
+  copy(sourceId: string, id: string, size: number): IncomingCopy {
     const { bucket, layout, budget, largestCopy, retryFor } = this;
     const original = { key: layout.file(sourceId), size };
     const copier = new ObjectCopier(bucket, original, layout.file(id), { budget, largestCopy, retryFor });

@@ -7,7 +7,7 @@ import { fileURLToPath } from "node:url";
 export const script = (name) => fileURLToPath(new URL(name, import.meta.url));
 
 export function install() {
-  const packages = ["postgresql-15", "python3-swift", "memcached"];
+  const packages = ["postgresql-15", "python3-swift", "memcached", "nginx-light"];
   execFileSync(script("../../support/install-packages"), packages, { stdio: "inherit" });
 }
 
