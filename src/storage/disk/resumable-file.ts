@@ -18,7 +18,7 @@ export class DiskResumable implements ResumableFile<DiskState> {
   private earlier: string[] = [];
   /** The furthest that the catalog may have been told. */
   private recorded: { file: DiskState | undefined; size: number };
-  private writer: FileWriter | undefined;
+  private writer: Promise<FileWriter> | undefined;
   private file: DiskState | undefined;
   private size: number;
 
@@ -36,14 +36,14 @@ export class DiskResumable implements ResumableFile<DiskState> {
   }
 
   async write(chunk: Buffer): Promise<void> {
-    this.writer ??= await this.begin();
+    this.writer ??= this.begin();
     this.size += chunk.length;
-    await this.writer.write(chunk);
+    await (await this.writer).write(chunk);
   }
 
   async save(record: (state: DiskState) => Promise<void>): Promise<void> {
-    this.writer ??= await this.begin();
-    await this.writer.sync();
+    this.writer ??= this.begin();
+    await (await this.writer).sync();
     const { file, size, recorded: before } = this;
     this.recorded = { file, size };
     await record(file as DiskState).catch((error: unknown) => {
@@ -55,7 +55,7 @@ export class DiskResumable implements ResumableFile<DiskState> {
 
   /** What will not go now is the next writer's to remove. */
   async close(): Promise<void> {
-    await this.writer?.abandon();
+    await this.writer?.then((writer) => writer.abandon()).catch(() => {});
     await this.dropUnrecorded().catch(() => {});
     await Promise.all(this.unmark.map((unmark) => unmark()));
   }

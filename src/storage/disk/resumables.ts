@@ -27,6 +27,7 @@ export class DiskResumables implements ResumableStorage<DiskState> {
     const file = new DiskResumable(folder, place);
     await file.announce().catch(this.fail);
     return {
+      overlaps: true,
       write: (chunk) => file.write(chunk).catch(this.fail),
       save: (record) => file.save(record).catch(this.fail),
       close: () => file.close(),

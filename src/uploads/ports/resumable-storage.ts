@@ -36,8 +36,10 @@ export interface Place<State> {
   withRoom(bytes: number, copy: () => Promise<void>): Promise<void>;
 }
 
-/** One request's access to the bytes. Await each call before the next. After a failure, only close it. */
+/** One request's access to the bytes. After a failure, only close it. */
 export interface ResumableFile<State = unknown> {
+  /** Whether a write may be made before the last has ended. Otherwise, await each call before the next. */
+  readonly overlaps?: boolean;
   /** The chunk may be used again once this resolves. */
   write(chunk: Buffer): Promise<void>;
   /**
