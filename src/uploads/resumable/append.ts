@@ -133,8 +133,8 @@ class Appending {
 
   /** Takes the upload over, and has it count at least `size` bytes. No byte is written before it is counted. */
   private count(size: number): Promise<void> {
-    const { row } = this.hold;
-    const quota = quotaOf(this.context, row.quotaKey);
+    const { row, progress } = this.hold;
+    const quota = quotaOf(this.context, { ...row, maxTenantBytes: progress.maxTenantBytes });
     const most = this.length ?? this.check.limit;
     // Some are counted in advance, so that the catalog is seldom asked. A quota decides for itself how many.
     const growth = quota ? { size, within: { quota, most } } : { size: Math.min(most, size + Math.floor(size / 16)) };

@@ -2,9 +2,10 @@ import { requireLive } from "../claims/find.js";
 import type { Context } from "../context.js";
 import { PolicyCheck } from "../intake/policy-check.js";
 import { quotaLimit } from "../intake/quota.js";
+import type { Terms } from "../intake/terms.js";
 import { type Policy, policyNamed, requireFileRule } from "../policy.js";
 import type { Quota, ResumableRow, Step } from "../ports/resumable-rows.js";
-import { purge } from "../sweep/sweep.js";
+import { purge } from "../sweep/purge.js";
 import type { UploadRow } from "../upload.js";
 import { takenOver } from "./failures.js";
 
@@ -17,6 +18,8 @@ export interface Progress {
   /** What the client wants back when it asks for the offset. */
   metadata: string;
   declaredType?: string | undefined;
+  /** The cap of the upload's tenant, as it was at creation. */
+  maxTenantBytes?: number | undefined;
   /** Whether a request may be sending bytes that `offset` does not count yet. */
   writing?: boolean | undefined;
   /** The fence that the last request to record all of its bytes left behind. */
@@ -109,6 +112,9 @@ export class Hold {
   }
 }
 
-export function quotaOf(context: Context, key: string | null): Quota | undefined {
-  return key === null ? undefined : { key, limit: quotaLimit(context.limits) };
+/** Undefined if neither a quota nor a tenant's cap binds the upload. */
+export function quotaOf({ limits }: Context, terms: Omit<Terms, "owner" | "policy">): Quota | undefined {
+  const { quotaKey: key, tenant, maxTenantBytes } = terms;
+  if (key === null && maxTenantBytes === undefined) return undefined;
+  return { key, limit: quotaLimit(limits), tenant, maxTenantBytes };
 }

@@ -7,7 +7,7 @@ import type { Context } from "../context.js";
 import { cleanFilename } from "../filename.js";
 import type { LoneFile } from "../intake/lone-file.js";
 import { PolicyCheck } from "../intake/policy-check.js";
-import type { Terms } from "../intake/receive.js";
+import type { Terms } from "../intake/terms.js";
 import { newUploadId, type Upload } from "../upload.js";
 import { append, type Chunk } from "./append.js";
 import { Digests } from "./digests.js";
@@ -35,12 +35,13 @@ export class Resumables {
 
   /** Begins an upload, with its first bytes if there are any. If this fails, nothing is left to resume. */
   async begin(
-    { owner, policy, quotaKey }: Terms,
+    terms: Terms,
     { source, rule, fields }: LoneFile,
     { length, metadata }: Pick<Progress, "length" | "metadata">,
     chunk: Chunk | undefined,
   ): Promise<Standing> {
     const { context } = this;
+    const { owner, policy, tenant = null, maxTenantBytes } = terms;
     const size = length ?? 0;
     new PolicyCheck(context.limits, source, rule).assertSize(size);
     // Never from memory: nothing else here would notice that storage is gone.
@@ -48,10 +49,10 @@ export class Resumables {
 
     const id = newUploadId();
     const known = { id, formField: source.name, filename: cleanFilename(source.filename ?? ""), size, fields, owner };
-    const file = { ...known, policy: policy.name, contentType: "", sha256: "", image: null, charset: null };
-    const start: Progress = { offset: 0, length, metadata, declaredType: source.declaredType };
+    const file = { ...known, tenant, policy: policy.name, contentType: "", sha256: "", image: null, charset: null };
+    const start: Progress = { offset: 0, length, metadata, declaredType: source.declaredType, maxTenantBytes };
     const progress = JSON.stringify(start);
-    const row = await context.catalog.resumables.begin(file, policy.ttl, quotaOf(context, quotaKey), progress);
+    const row = await context.catalog.resumables.begin(file, policy.ttl, quotaOf(context, terms), progress);
     const hold = new Hold(context, { row, fence: 0, progress });
     try {
       if (chunk || length === 0) await this.carryOn(hold, { length, chunk: chunk ?? noBytes });
@@ -112,6 +113,8 @@ export class Resumables {
       if (more) await append(context, digests, hold, more.length, more.chunk);
       if (hold.isWhole && hold.row.status === "INCOMPLETE") await finish(context, digests, hold);
     } catch (error) {
+      // A file that has gone from under its check is no fault of the server's if the upload has ended.
+      if (!(error instanceof ClaimcheckError)) await hold.confirm();
       if (!isFinal(error)) throw error;
       const { offset } = hold.progress;
       if (await hold.catchUp()) throw wrongOffset(offset);
