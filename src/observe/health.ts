@@ -2,6 +2,7 @@ import { toClaimcheckError } from "../base/errors.js";
 import type { Janitor } from "../jobs/janitor.js";
 import type { Scanning } from "../scan/scanning.js";
 import type { Context } from "../uploads/context.js";
+import { lostAndFound } from "../uploads/upload.js";
 import { bounded, tooLate } from "./bounded.js";
 
 export const statuses = ["ok", "degraded", "down"] as const;
@@ -33,6 +34,10 @@ export function createHealthCheck(context: Context, janitor: Janitor, scanning: 
       }
     }),
     janitor: probe("degraded", () => janitor.problem()),
+    lostAndFound: probe("degraded", async () => {
+      const [found] = await catalog.list({ record: lostAndFound, limit: 1 });
+      return found && `The record ${lostAndFound} holds uploads that wait to be moved or deleted.`;
+    }),
     ...(scanning.isOn && { scanner: probe("degraded", () => scanning.check()) }),
   });
   return async () => {

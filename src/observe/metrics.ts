@@ -40,6 +40,8 @@ export function createMetrics(sources: Sources, ofProcess: boolean): Metrics {
   for (const code of Object.keys(statusOfCode)) refusals.inc({ code }, 0);
   const readGauges = createGauges(registry, sources);
   if (ofProcess) collectDefaultMetrics({ register: registry });
+  // These are gauges with the names of counters, which promtool refuses. Each is the sum of another metric.
+  for (const kind of ["handles", "requests", "resources"]) registry.removeSingleMetric(`nodejs_active_${kind}_total`);
 
   return {
     contentType: registry.contentType,
@@ -70,19 +72,23 @@ function createGauges(registry: Registry, { catalog, health, images }: Sources):
   const stored = gauge("stored_uploads", "Uploads in the store, by status.", "status");
   const storedBytes = gauge("stored_bytes", "Bytes in the store, by status.", "status");
   const backlog = gauge("backlog_uploads", "Expired and deleted uploads that wait for the janitor.");
+  const lostUploads = gauge("lost_uploads", "Uploads in lost+found.");
+  const lostBytes = gauge("lost_bytes", "Bytes in lost+found.");
   const checked = gauge("health", "1 for the status that a health check has, and 0 for the others.", "check", "status");
   const queue = gauge("image_queue", "Image variants that are being made, or wait to be.", "state");
   // With the catalog down or hanging, the other metrics matter most, so they are served without its gauges.
-  const readTotals = bounded(() => catalog.totals().catch(() => undefined), undefined);
+  const readCatalog = bounded(() => Promise.all([catalog.totals(), catalog.lost()]).catch(() => undefined), undefined);
 
   return async () => {
-    const [totals, { checks }] = await Promise.all([readTotals(), health()]);
+    const [[totals, lost] = [], { checks }] = await Promise.all([readCatalog(), health()]);
     for (const each of [stored, storedBytes]) each.reset();
     for (const [status, tally] of Object.entries(totals ?? {})) {
       stored.set({ status }, tally.count);
       storedBytes.set({ status }, tally.bytes);
     }
     backlog.set(totals ? totals.expired.count + totals.deleting.count : Number.NaN);
+    lostUploads.set(lost?.count ?? Number.NaN);
+    lostBytes.set(lost?.bytes ?? Number.NaN);
     for (const [check, found] of Object.entries(checks)) {
       for (const status of statuses) checked.set({ check, status }, Number(status === found.status));
     }

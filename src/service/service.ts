@@ -12,7 +12,7 @@ import { Spools } from "../spool/spool.js";
 import type { Clock, Context, Inspect, Logger } from "../uploads/context.js";
 import { FreeSpace } from "../uploads/free-space.js";
 import { Resumables } from "../uploads/resumable/resumables.js";
-import type { LiveRow } from "../uploads/upload.js";
+import { noticeRestore } from "../uploads/sweep/history.js";
 import { Variants } from "../uploads/variants/variants.js";
 import { closeStore, openStore } from "./store.js";
 
@@ -52,7 +52,12 @@ export async function createService(
   const open = settings.apiKey.length === 0 && !authenticate;
   const origins = new Origins(settings.corsOrigins, open);
   const { isNew, ...store } = await openStore(settings, { create, takesUploads: true, clock });
-  const { secret } = await store.catalog.identity();
+  const { secret } = await noticeRestore({ ...store, log })
+    .then(() => store.catalog.identity())
+    .catch(async (error: unknown) => {
+      await closeStore(store);
+      throw error;
+    });
   const credentials = new Credentials(settings.apiKey, secret, clock, settings.metricsKey);
   const sources = { catalog: store.catalog, health: () => health(), images: () => variants.load() };
   const meter: Metrics = createMetrics(sources, processMetrics);
@@ -60,7 +65,7 @@ export async function createService(
   const spools = new Spools();
   const scanning = new Scanning(settings, clock);
   const { policies, keepDeleted } = settings;
-  const context = {
+  const context: Context = {
     ...store,
     policies,
     limits: settings,
@@ -68,7 +73,7 @@ export async function createService(
     freeSpace,
     spools,
     inspect: scanning.before(inspect),
-    stored: (rows: LiveRow[]) => variants.makeEager(rows),
+    stored: (rows) => variants.makeEager(rows),
     log,
     meter,
   };

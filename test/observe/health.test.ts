@@ -3,6 +3,8 @@ import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { formOf } from "../support/api.js";
 import { manualClock, pathOf, startService } from "../support/service.js";
+import { deleteUploads } from "../support/workload.js";
+import { adoptOne } from "./support.js";
 
 const ok = { status: "ok" };
 
@@ -80,4 +82,15 @@ test("with no schedule here, is degraded once an expired upload has waited an ho
   expect((await server.json("/health")).body.status).toBe("ok");
   clock.advance(1);
   expect((await server.json("/health")).body.status).toBe("degraded");
+});
+
+test("is degraded while lost+found holds anything", async () => {
+  const server = await startService();
+  const id = await adoptOne(server);
+  expect(await server.json("/health")).toMatchObject({
+    status: 200,
+    body: { status: "degraded", checks: { lostAndFound: { reason: expect.stringContaining("lost+found") } } },
+  });
+  await deleteUploads(server, [id]);
+  expect((await server.json("/health")).body.status).toBe("ok");
 });
