@@ -26,7 +26,7 @@ describe.each([
   });
 
   test("the standalone guide works to its last line", async () => {
-    const { url, cwd } = await follow("standalone.md", { source, port: 4000 });
+    const { url, cwd } = await follow("standalone.md", { source, port: [4000, 8001] });
     const page = await newPage();
     await page.goto(url);
     await page.locator("input[type=password]").fill(readFileSync(join(cwd, "files/key"), "utf8").trim());

@@ -3,8 +3,12 @@ import type { Inspect } from "../context.js";
 import type { ReceivedFile } from "../upload.js";
 import { refusal } from "./policy-check.js";
 
-/** Shows a finished file to the application's hook, and throws if the hook refuses it. */
-export async function inspectFile(inspect: Inspect, file: ReceivedFile, read: () => Promise<Readable>): Promise<void> {
+/** Shows a finished file to the scanners and hooks, and throws if one refuses it. */
+export async function inspectFile(
+  inspect: Inspect,
+  file: ReceivedFile & { tenant?: string | null | undefined },
+  read: () => Promise<Readable>,
+): Promise<void> {
   const opened: Readable[] = [];
   const open = async (): Promise<Readable> => {
     const stream = await read();
@@ -13,8 +17,9 @@ export async function inspectFile(inspect: Inspect, file: ReceivedFile, read: ()
   };
   const { id, formField, filename, contentType, size, sha256, image, fields, owner, policy } = file;
   const copy = structuredClone({ id, formField, filename, contentType, size, sha256, image, fields, owner, policy });
+  const shown = { ...copy, tenant: file.tenant ?? null, open };
   try {
-    const verdict = await inspect({ ...copy, open });
+    const verdict = await inspect(shown);
     if (verdict !== false && typeof verdict !== "string") return;
     throw refusal(
       "REJECTED",

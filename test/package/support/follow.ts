@@ -8,14 +8,17 @@ import { root, start } from "./run.js";
 
 /**
  * Does what a guide says, in one shell in an empty folder: saves its files, runs its commands, and checks what it
- * shows them printing, where "…" stands for anything. Only the package's address and the port are changed.
+ * shows them printing, where "…" stands for anything. Only the package's address and the ports are changed.
+ * `port` is that of the guide's server, or lists those of its servers in the order in which it starts them.
  */
-export async function follow(guide, { source, port: written }) {
-  const port = await freePorts(1);
+export async function follow(guide, { source, port: given }) {
+  const written = [given].flat();
+  const port = await freePorts(written.length);
   const page = readFileSync(join(root, "docs/guide", guide), "utf8")
-    .replaceAll(String(written), String(port))
+    .replace(new RegExp(written.join("|"), "g"), (found) => port + written.indexOf(Number(found)))
     .replace("git+file:///path/to/claimcheck", source);
-  const steps = snippetsOf(page).flatMap((snippet) => stepsOf(snippet, port));
+  let started = 0;
+  const steps = snippetsOf(page).flatMap((snippet) => stepsOf(snippet, () => port + started++));
   const cwd = scratch();
   const script = steps.map(({ command }) => `${command}\nprintf '\\0'\n`).join("");
   writeFileSync(join(cwd, "guide.sh"), `${script}wait`);
@@ -32,14 +35,16 @@ export async function follow(guide, { source, port: written }) {
   return { url: `http://127.0.0.1:${port}`, cwd };
 }
 
-function stepsOf({ language, text, file }, port) {
+function stepsOf({ language, text, file }, nextPort) {
   if (file) return [{ command: `cat > ${file} <<'END-OF-FILE'\n${text}END-OF-FILE` }];
   if (language === "console") {
     return [...text.matchAll(/^\$ (.*)\n((?:[^$].*\n)*)/gm)].map(([, command, shown]) => ({ command, shown }));
   }
   if (language !== "sh") throw new Error(`This snippet is neither a file nor a command:\n${text}`);
   if (!text.startsWith("# Leave this running")) return [{ command: text }];
-  return [{ command: `(${text}) >&2 &\nuntil curl -so /dev/null 127.0.0.1:${port}; do kill -0 $!; sleep 0.2; done` }];
+  return [
+    { command: `(${text}) >&2 &\nuntil curl -so /dev/null 127.0.0.1:${nextPort()}; do kill -0 $!; sleep 0.2; done` },
+  ];
 }
 
 function patternOf(shown) {
