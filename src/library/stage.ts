@@ -1,17 +1,18 @@
 import type { Readable } from "node:stream";
 import { types } from "node:util";
-import { termsFor } from "../access/rules.js";
+import { type Tenancy, termsFor } from "../access/rules.js";
 import { ClaimcheckError } from "../base/errors.js";
 import { essence } from "../base/text.js";
 import type { Service } from "../service/service.js";
 import { checkKey, invalidInput } from "../uploads/input.js";
+import { checkNotes } from "../uploads/intake/notes.js";
 import { stageFile } from "../uploads/intake/stage.js";
 import { maxTextBytes } from "../uploads/policy.js";
-import type { FormField, Upload } from "../uploads/upload.js";
+import type { FormField, Metadata, Upload } from "../uploads/upload.js";
 
 export type StageSource = AsyncIterable<Uint8Array> | ReadableStream<Uint8Array> | Uint8Array | ArrayBuffer | Blob;
 
-export interface StageMeta {
+export interface StageMeta extends Tenancy {
   /** Only a File brings its own. */
   filename?: string | undefined;
   /** "file" unless given. Under a policy with fields, it must be one of its file fields. */
@@ -20,6 +21,10 @@ export interface StageMeta {
   /** "default" unless given. */
   policy?: string | undefined;
   fields?: readonly FormField[] | undefined;
+  /** The application's own notes: a JSON object of at most 8 KiB. */
+  metadata?: Metadata | undefined;
+  /** The date that the upload shows, for a file that is older than its arrival. Nothing expires by it. */
+  createdAt?: Date | undefined;
 }
 
 /** Bytes that are already in memory go in by pieces, as a stream's do, so that no second copy of them is held. */
@@ -34,14 +39,14 @@ export async function stage(service: Service, source: StageSource, meta: StageMe
     const { name, type } = (isBlob(source) ? source : {}) as Partial<File>;
     const filename = meta?.filename ?? name;
     if (typeof filename !== "string") throw invalidInput("filename", "must be text");
-    const terms = termsFor({ kind: "backend" }, meta ?? {}, service.policies);
+    const terms = { ...termsFor({ kind: "backend" }, meta ?? {}, service.policies), knownSize: sizeOf(source) };
     const file = {
       name: checkKey("formField", meta?.formField ?? "file"),
       filename,
       declaredType: essence(type) || undefined,
       body: copies(chunks, source),
     };
-    return await stageFile(service, terms, file, checkFields(meta?.fields ?? []));
+    return await stageFile(service, terms, file, checkFields(meta?.fields ?? []), checkNotes(meta ?? {}));
   } finally {
     node.destroy?.();
   }
@@ -53,6 +58,11 @@ function chunksOf(source: StageSource): AsyncIterable<Uint8Array> | Iterable<Uin
   if (isBlob(source)) return source.stream();
   if (typeof source?.[Symbol.asyncIterator] === "function") return source;
   throw invalidInput("source", "must be a stream of bytes, a Buffer, a Blob or a File");
+}
+
+function sizeOf(source: StageSource): number | undefined {
+  if (types.isUint8Array(source) || types.isArrayBuffer(source)) return source.byteLength;
+  return isBlob(source) && Number.isSafeInteger(source.size) ? source.size : undefined;
 }
 
 /** By shape, since GraphQL Yoga and others bring a File class of their own. */

@@ -141,7 +141,10 @@ test("bytes go only after their row is durably marked, and the row only after th
   expect(steps.splice(0)).toEqual(["commit", "unlink file", "sync folder", "commit", "reply 204"]);
   await deleteUploads(server, [deleted.id]);
   await server.service.janitor.runOnce();
-  expect(steps.join()).toMatch(/^commit,reply 200,(commit,)*unlink file,sync folder,commit/);
+  // Storage's count of sweeps must never be ahead of the catalog's, so it follows a synced commit.
+  expect(steps.join().replace(/-[-\w]{36}/g, "")).toMatch(
+    /^commit,reply 200,commit,sync sweeps,rename sweeps,sync storage,(commit,)*unlink file,sync folder,commit/,
+  );
 });
 
 test("a new store syncs each folder and its identity before the catalog counts on them", async () => {

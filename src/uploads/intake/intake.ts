@@ -77,11 +77,11 @@ export class Intake {
   /** What a streamed file's row will hold, unless the inspection refuses it. `given` is what the backend has said. */
   async admit(streamed: StreamedFile, fields: FormField[], given?: Partial<NewFile>): Promise<NewFile> {
     const { id, source, incoming, contentType, size, sha256, traits } = streamed;
-    const { owner, policy } = this.terms;
+    const { owner, tenant, policy } = this.terms;
     const filename = cleanFilename(source.filename ?? "");
     // biome-ignore format: one name a line would only be longer
     const file = { id, formField: source.name, filename, contentType, size, sha256, image: traits.image,
-      charset: traits.charset, fields, owner, policy: policy.name, ...given };
+      charset: traits.charset, fields, owner, tenant, policy: policy.name, ...given };
     if (!this.context.inspect) return file;
     // S3 has to publish a large file in order to read it.
     await this.lease.named();

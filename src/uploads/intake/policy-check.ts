@@ -3,10 +3,10 @@ import { quote } from "../../base/text.js";
 import { formatLimit } from "../../base/units.js";
 import { whyNotAccepted } from "../../content-type/accept.js";
 import { TypeDetector } from "../../content-type/detector.js";
-import { toTraits } from "../claims/traits.js";
 import type { Limits } from "../context.js";
 import { cleanFilename } from "../filename.js";
 import type { FieldRule, ImageBounds } from "../policy.js";
+import { toTraits } from "../stored-file.js";
 import type { Image, Traits } from "../upload.js";
 
 /** What a client says of a file. */

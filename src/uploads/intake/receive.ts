@@ -33,6 +33,7 @@ export async function receive(
     if (!result.committed) throw result.error;
 
     context.meter.uploaded(files.length, bytesOf(files));
+    context.stored(result.rows);
     return result.rows;
   } catch (error) {
     // When in doubt, keep the bytes: a row without bytes is a lost file. The janitor later sees which it was.

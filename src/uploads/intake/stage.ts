@@ -1,10 +1,12 @@
 import type { Context } from "../context.js";
+import { noMetadata } from "../metadata.js";
 import { requireFileRule } from "../policy.js";
 import type { NewFile } from "../ports/catalog.js";
 import { type FormField, type LiveRow, toUpload, type Upload } from "../upload.js";
 import { Form } from "./form.js";
 import type { FormPart } from "./form-part.js";
 import type { FileSource } from "./intake.js";
+import type { Notes } from "./notes.js";
 import { receive } from "./receive.js";
 import type { Terms } from "./terms.js";
 
@@ -28,10 +30,11 @@ export async function stageFile(
   terms: Terms,
   file: FileSource,
   fields: FormField[],
+  notes?: Notes,
 ): Promise<Upload> {
   const rule = requireFileRule(terms.policy, file.name);
   const [row] = await receive(context, terms, async (intake) => [
-    await intake.admit(await intake.add(file, rule), fields),
+    await intake.admit(await intake.add(file, rule), fields, notes),
   ]);
-  return toUpload(row as LiveRow, fields);
+  return toUpload(row as LiveRow, fields, JSON.parse(notes?.metadata ?? noMetadata));
 }
