@@ -31,7 +31,7 @@ function kindOf(path) {
 export function interceptDisk(hook) {
   const through = async (verb, path, real, args) =>
     hook(`${verb} ${kindOf(path)}`, (...others) => real(...(others.length > 0 ? others : args)), { path, args });
-  for (const verb of ["mkdir", "rename", "unlink", "stat"]) {
+  for (const verb of ["mkdir", "rename", "link", "unlink", "stat"]) {
     const real = fs[verb];
     replace(fs, verb, (...args) => through(verb, args[0], real, args));
   }

@@ -67,7 +67,7 @@ export class Incoming {
       ignoreMissing(error);
       if (await fs.stat(source).catch(ignoreMissing)) throwStorageError(error);
       await this.layout.assertMounted();
-      throw new ClaimcheckError("NOT_FOUND", "The upload to be copied no longer exists.", { ids: [sourceId] });
+      throw new ClaimcheckError("NOT_FOUND", "The upload to be copied no longer exists.", { id: sourceId });
     };
     return {
       publish: () => publish().catch(fail),
