@@ -29,6 +29,8 @@ export interface Meter {
 }
 
 export interface InspectedFile extends ReceivedFile {
+  /** Whoever pays for the space. */
+  tenant: string | null;
   /** Reads the file from its start. The stream is closed when the hook returns. */
   open(): Promise<Readable>;
 }

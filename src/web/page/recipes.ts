@@ -68,7 +68,7 @@ export function deleteRecipe(server: Server, { id, filename }: Listed): Recipe {
   return viaGraphql(server, `Deleted ${filename}. The janitor will remove its bytes.`, deleteMutation(id));
 }
 
-function claimMutation({ ids, mode, ...keys }: ClaimInput): string {
+function claimMutation({ ids, mode, ...keys }: Omit<ClaimInput, "previousIds">): string {
   const given = Object.entries(keys).flatMap(([name, key]) => (key ? `${name}: ${literal(key)}` : []));
   const lines = [`ids: [${ids.map(literal).join(", ")}]`, ...given, ...(mode === "REPLACE" ? ["mode: REPLACE"] : [])];
   return `mutation {\n  claimUploads(input: {\n    ${lines.join("\n    ")}\n  }) { uploads { id status } }\n}`;
