@@ -199,13 +199,13 @@ test.each([
   [5120, 0],
   [1024, 0.8],
   [256, 0.95],
-  [64, 1.46],
+  [64, 1.475],
 ])("with chunks of %i KiB, pieces write %f times the file", async (chunk, extra) => {
   const upload = await newUpload();
   const pieces = failing(upload.relay, /^PUT .*partial/, undefined);
   for (let end = chunk * KiB; end <= part; end += chunk * KiB) await upload.sendUpTo(end);
   const written = pieces.reduce((sum, sent) => sum + Number(/content-length: (\d+)/i.exec(sent)[1]), 0);
-  expect(written / part).toBeCloseTo(extra);
+  expect(written / part).toBe(extra);
   await upload.publish();
   await upload.expectPublished();
 });
