@@ -50,3 +50,17 @@ export function checkKeys<Key extends string>(
   if (unknown !== undefined) throw invalidInput(argument, `has the unknown key ${quote(unknown)}. It takes ${keys}`);
   return given;
 }
+
+export interface Tenancy {
+  /** The application's own key for whoever pays for the space, such as an organisation. */
+  tenant?: string | null | undefined;
+  /** The most bytes that the tenant may hold, outside the trash. */
+  maxTenantBytes?: number | null | undefined;
+}
+
+export function checkTenancy({ tenant, maxTenantBytes }: Tenancy): { tenant?: string; maxTenantBytes?: number } {
+  const key = checkOptionalKey("tenant", tenant);
+  if (maxTenantBytes === undefined || maxTenantBytes === null) return { tenant: key };
+  if (key === undefined) throw invalidInput("maxTenantBytes", "needs a tenant");
+  return { tenant: key, maxTenantBytes: checkInteger("maxTenantBytes", maxTenantBytes, 0, Number.MAX_SAFE_INTEGER) };
+}
