@@ -29,6 +29,6 @@ function check(schema: GraphQLSchema, query: string): Checked {
   } catch (error) {
     return { errors: [error as Error] };
   }
-  const errors = validate(schema, document);
+  const errors = validate(schema, document, undefined, { maxErrors: 20 });
   return errors.length > 0 ? { errors } : { document };
 }

@@ -1,7 +1,10 @@
-import { GraphQLError } from "graphql";
+import { GraphQLError, type GraphQLFormattedError } from "graphql";
 import { ClaimcheckError } from "../base/errors.js";
 import { printable } from "../base/text.js";
 import type { Exchange } from "../http/route.js";
+
+/** One field may be written hundreds of times, and two that conflict have every pair of their subfields listed. */
+const maxLocations = 20;
 
 /** For a request that is refused before any operation runs. */
 export function errorBody({ message, extensions }: ClaimcheckError): unknown {
@@ -9,7 +12,7 @@ export function errorBody({ message, extensions }: ClaimcheckError): unknown {
 }
 
 /** An error with a path comes from a resolver, and is masked unless it is ours. Any other is about the request. */
-export function withCode(error: Readonly<GraphQLError | Error>, { report }: Exchange): GraphQLError {
+export function withCode(error: Readonly<GraphQLError | Error>, { report }: Exchange): GraphQLFormattedError {
   const located = error instanceof GraphQLError ? error : undefined;
   const thrown = located?.path ? (located.originalError ?? located) : undefined;
   // graphql-js quotes a bad value in full, however long it is.
@@ -19,10 +22,8 @@ export function withCode(error: Readonly<GraphQLError | Error>, { report }: Exch
   const { message, extensions } = report(
     isAboutInput ? new ClaimcheckError("INVALID_INPUT", summary, { ...located?.extensions }) : thrown,
   );
-  return new GraphQLError(message, {
-    source: located?.source,
-    positions: located?.positions,
-    path: located?.path,
-    extensions,
-  });
+  // A parsed query has forgotten its text, but its tokens know where they stood.
+  const starts = located?.nodes?.slice(0, maxLocations).flatMap(({ loc }) => loc?.startToken ?? []);
+  const locations = starts?.map(({ line, column }) => ({ line, column })) ?? located?.locations;
+  return { message, locations, path: located?.path, extensions };
 }

@@ -1,6 +1,18 @@
-import { type DocumentNode, GraphQLError, Kind, parse, type SelectionSetNode, type Source } from "graphql";
+import { type DocumentNode, GraphQLError, Kind, parse, type SelectionSetNode, TokenKind } from "graphql";
 
-export const limits = { bodySize: 1024 * 1024, batch: 10, tokens: 2000, depth: 20, aliases: 30, fields: 500 };
+export const limits = {
+  bodySize: 1024 * 1024,
+  batch: 10,
+  tokens: 2000,
+  /** A comment is kept as a token, but is not counted as one. */
+  lines: 10_000,
+  nameLength: 1024,
+  depth: 20,
+  aliases: 30,
+  fields: 500,
+  /** The bytes are those of a whole batch, and the rest are for each operation. */
+  answer: { bytes: 24 * 1024 * 1024, values: 300_000, computed: 40_000, errors: 1000 },
+};
 
 interface Cost {
   depth: number;
@@ -9,16 +21,26 @@ interface Cost {
 }
 
 /** Parses a document and refuses a costly one ahead of validation, which is itself quadratic in the fields. */
-export function parseWithinLimits(source: string | Source): DocumentNode {
-  const document = parse(source, { maxTokens: limits.tokens });
-  const cost = costOf(document);
-  for (const name of ["depth", "aliases", "fields"] as const) {
-    if (cost[name] <= limits[name]) continue;
-    const excess =
-      name === "depth" ? `is more than ${limits.depth} levels deep` : `has more than ${limits[name]} ${name}`;
-    throw new GraphQLError(`The query ${excess}.`, { extensions: { limit: limits[name] } });
+export function parseWithinLimits(query: string): DocumentNode {
+  if (query.split(/\r\n?|\n/, limits.lines + 1).length > limits.lines) throw tooMuch("lines");
+  const document = parse(query, { maxTokens: limits.tokens });
+  for (let token = document.loc?.startToken.next; token; token = token.next) {
+    if (token.kind !== TokenKind.NAME || token.value.length <= limits.nameLength) continue;
+    throw tooMuch("nameLength", `has a name of more than ${limits.nameLength} characters`);
   }
+  // graphql-js would search the whole text for each location of each error.
+  if (document.loc) document.loc.source.body = "";
+  const cost = costOf(document);
+  if (cost.depth > limits.depth) throw tooMuch("depth", `is more than ${limits.depth} levels deep`);
+  for (const name of ["aliases", "fields"] as const) if (cost[name] > limits[name]) throw tooMuch(name);
   return document;
+}
+
+function tooMuch(
+  name: keyof Cost | "lines" | "nameLength",
+  excess = `has more than ${limits[name]} ${name}`,
+): GraphQLError {
+  return new GraphQLError(`The query ${excess}.`, { extensions: { limit: limits[name] } });
 }
 
 /** The cost of the costliest definition, with its fragments spread. Each fragment is walked once. */

@@ -37,7 +37,7 @@ export async function stageOperations(
   represent: (upload: Upload) => unknown,
   wanted?: { policy: string | undefined },
 ): Promise<StagedOperations> {
-  const { service, request } = exchange;
+  const { service, request, requestId } = exchange;
   if (!preflightHeaders.some((name) => request.headers.get(name))) {
     const names = "Apollo-Require-Preflight, GraphQL-Require-Preflight, X-Apollo-Operation-Name or Authorization";
     throw new ClaimcheckError(
@@ -59,7 +59,7 @@ export async function stageOperations(
   for (const [index, upload] of uploads.entries()) arrived[index]?.fill(represent(upload));
   const ids = uploads.map(({ id }) => id);
   const release = async (): Promise<void> => {
-    await discardPending(service, ids).catch((err: unknown) =>
+    await discardPending(service, ids, { requestId }).catch((err: unknown) =>
       service.log.warn({ err }, "unclaimed files are left to expire"),
     );
   };
