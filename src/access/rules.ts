@@ -3,7 +3,7 @@ import { quote } from "../base/text.js";
 import { checkInteger, checkOptionalKey, invalidInput } from "../uploads/input.js";
 import type { Terms } from "../uploads/intake/receive.js";
 import { type Policy, policyNamed } from "../uploads/policy.js";
-import type { UploadRow, UploadStatus } from "../uploads/upload.js";
+import { lostAndFound, type UploadRow, type UploadStatus } from "../uploads/upload.js";
 
 // Who may do what is decided in this file alone, for REST and GraphQL.
 
@@ -76,6 +76,8 @@ export function visibleTo(caller: Caller, action: Action, row: UploadRow | undef
   if (!row || caller.kind === "backend") return row;
   if (caller.kind === "sender") return caller.id === row.id ? row : undefined;
   if (caller.kind === "link") {
+    // What lies there may as well have been deleted on purpose.
+    if (row.record === lostAndFound) return undefined;
     const status = row.record ? "CLAIMED" : "PENDING";
     return caller.id === row.id && (caller.while ?? status) === status ? row : undefined;
   }

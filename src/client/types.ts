@@ -48,6 +48,9 @@ export interface UploadOptions extends CallOptions {
   policy?: string | undefined;
   /** Only the backend may name one. A ticket has its own. */
   owner?: string | undefined;
+  /** Who pays for the space, and the most bytes that they may have. Only the backend may name these, too. */
+  tenant?: string | undefined;
+  maxTenantBytes?: number | undefined;
   onProgress?: ((progress: UploadProgress) => void) | undefined;
   /** Carries on after a lost connection. With a store, a later call also carries on where this one stopped. */
   resumable?: boolean | ResumeStore | undefined;
@@ -105,8 +108,10 @@ export interface ClaimInput {
   record: string;
   /** "default" unless given. */
   slot?: string | undefined;
-  /** REPLACE deletes what else the slot holds. "APPEND" unless given. */
-  mode?: "APPEND" | "REPLACE" | undefined;
+  /** REPLACE deletes what else the slot holds, and EDIT what only `previousIds` names. "APPEND" unless given. */
+  mode?: "APPEND" | "REPLACE" | "EDIT" | undefined;
+  /** If given, each upload must be this tenant's. */
+  tenant?: string | null | undefined;
   /** Must equal each upload's owner. Absent, it matches only uploads that have none. */
   owner?: string | null | undefined;
   /** If given, each upload must have arrived under this policy. */
@@ -118,6 +123,6 @@ export interface ClaimInput {
 export interface ClaimResult {
   /** In the order of `ids`. */
   uploads: ClaimedUpload[];
-  /** What REPLACE deleted. Empty if that happened in an attempt whose answer was lost. */
+  /** What REPLACE or EDIT deleted. Empty if that happened in an attempt whose answer was lost. */
   replacedIds: string[];
 }

@@ -34,8 +34,9 @@ export async function upload(connection: Connection, form: UploadForm, options: 
   });
 }
 
-export function uploadPath({ policy, owner, resumable }: UploadOptions): string {
-  const query = new URLSearchParams({ ...(policy !== undefined && { policy }), ...(owner !== undefined && { owner }) });
+export function uploadPath({ policy, owner, tenant, maxTenantBytes, resumable }: UploadOptions): string {
+  const given = Object.entries({ policy, owner, tenant, maxTenantBytes }).filter(([, value]) => value !== undefined);
+  const query = new URLSearchParams(given.map(([name, value]) => [name, String(value)]));
   const route = resumable ? "uploads/tus" : "uploads";
   return String(query) ? `${route}?${query}` : route;
 }

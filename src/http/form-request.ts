@@ -3,8 +3,12 @@ import { parseMultipart } from "../multipart/parse.js";
 import { assertWholeFile, requireAnnouncedFile } from "../uploads/intake/chunking.js";
 import type { FormPart } from "../uploads/intake/form-part.js";
 import type { Terms } from "../uploads/intake/receive.js";
+import { maxTextBytes } from "../uploads/policy.js";
 import type { Exchange } from "./route.js";
 import { termsOf } from "./terms.js";
+
+/** What a form is taken to hold beside its files, at most: its text fields, and as much again of framing. */
+const besideFiles = 2 * maxTextBytes;
 
 /** Makes every refusal that the headers allow, before a byte of the body is asked for. */
 export async function openForm(
@@ -17,5 +21,9 @@ export async function openForm(
   const chunks = body.chunks(service.settings.maxRequestSize, "maxRequestSize");
   const parts = parseMultipart(request.headers.get("content-type"), chunks);
   await service.freeSpace.expect(body.declaredLength ?? 0);
-  return { terms, parts: request.headers.has("upload-length") ? requireAnnouncedFile(parts) : parts };
+  const knownSize = Math.max(0, (body.declaredLength ?? 0) - besideFiles);
+  return {
+    terms: { ...terms, knownSize },
+    parts: request.headers.has("upload-length") ? requireAnnouncedFile(parts) : parts,
+  };
 }

@@ -49,13 +49,14 @@ async function download(exchange: Exchange): Promise<Reply> {
   const immutable = freshness.cache === "public" ? ", immutable" : "";
   const headers: Record<string, string> = { etag, "cache-control": cacheControl(freshness) + immutable };
   if (file.modified) headers["last-modified"] = file.modified.toUTCString();
+  // In a 304 too, since a file can be renamed while its bytes stay the same.
+  headers["content-disposition"] = contentDisposition;
   if (isNotModified(request.headers, file)) return { status: 304, headers };
 
   const range = isGet ? requestedRange(request.headers, file, size) : undefined;
   if (range) headers["content-range"] = `bytes ${range.start}-${range.end}/${size}`;
   headers["content-type"] = contentType;
   headers["content-length"] = String(lengthOf(range, size));
-  headers["content-disposition"] = contentDisposition;
   headers["content-security-policy"] = inline && /^(audio|video)\//.test(contentType) ? playerSandbox : sandbox;
   headers["referrer-policy"] = "no-referrer";
   headers["accept-ranges"] = "bytes";

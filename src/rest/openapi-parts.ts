@@ -5,6 +5,7 @@ import { type ErrorCode, statusOfCode } from "../base/errors.js";
 export type Node = Record<string, unknown>;
 
 export const text = { type: "string" };
+export const byteCount = { type: "integer", minimum: 0 };
 export const time = { type: "string", format: "date-time" };
 export const orNull = (schema: Node): Node => ({ ...schema, type: [schema.type, "null"] });
 export const ref = (name: string): Node => ({ $ref: `#/components/schemas/${name}` });
@@ -40,6 +41,8 @@ export const orNobody = [...ticketOrKey, {}];
 export const termsParameters = [
   parameter("query", "policy", "The policy to upload under."),
   parameter("query", "owner", "Whom the files are for. Backend only."),
+  parameter("query", "tenant", "Who pays for the space. Backend only."),
+  { ...parameter("query", "maxTenantBytes", "The most that the tenant may have. Backend only."), schema: byteCount },
 ];
 export const stored = answer(
   "The files are durable.",

@@ -4,6 +4,7 @@ import { json, type Route } from "../http/route.js";
 import {
   answer,
   binary,
+  byteCount,
   errors,
   idParameter,
   listOf,
@@ -35,13 +36,14 @@ const receipt = {
   formField: text,
   filename: text,
   contentType: text,
-  size: { type: "integer", minimum: 0 },
+  size: byteCount,
   sha256: { type: "string", pattern: "^[0-9a-f]{64}$" },
   createdAt: time,
   expiresAt: time,
 };
 const pixels = { type: "integer", minimum: 1 };
 const healthStatus = { enum: ["ok", "degraded", "down"] };
+const alwaysChecked = ["database", "storage", "janitor"];
 const schemas = {
   Receipt: object(receipt),
   Upload: object({
@@ -54,13 +56,19 @@ const schemas = {
     slot: orNull(text),
     expiresAt: orNull(time),
     claimedAt: orNull(time),
+    deletedAt: orNull(time),
+    tenant: orNull(text),
+    metadata: { type: "object", description: "The application's own. It is empty for any caller but the backend." },
   }),
   FormField: object({ name: text, value: text }),
   Error: object({ error: text, code: { enum: Object.keys(statusOfCode) }, details: { type: "object" } }),
   Check: { ...object({ status: healthStatus, reason: text }), required: ["status"] },
   Health: object({
     status: healthStatus,
-    checks: object({ database: ref("Check"), storage: ref("Check"), janitor: ref("Check") }),
+    checks: {
+      ...object(Object.fromEntries([...alwaysChecked, "scanner", "lostAndFound"].map((name) => [name, ref("Check")]))),
+      required: alwaysChecked,
+    },
   }),
 };
 
@@ -144,7 +152,7 @@ const document = {
     "/health": {
       get: {
         operationId: "health",
-        summary: "The state of the database, storage and janitor",
+        summary: "The state of the database, storage, janitor, scanner and lost+found",
         responses: { 200: answer("Ok or degraded.", ref("Health")), 503: answer("Down.", ref("Health")), ...errors() },
       },
     },
@@ -158,7 +166,7 @@ const document = {
     "/metrics": {
       get: {
         operationId: "metrics",
-        summary: "Prometheus metrics. Backend only",
+        summary: "Prometheus metrics, for an API key or a metricsKey",
         security: [{ bearer: [] }],
         responses: { 200: answer("The metrics.", text, "text/plain"), ...errors(401) },
       },
@@ -167,7 +175,7 @@ const document = {
   components: {
     schemas,
     securitySchemes: {
-      bearer: { type: "http", scheme: "bearer", description: "An API key or a ticket." },
+      bearer: { type: "http", scheme: "bearer", description: "An API key or a ticket, or for /metrics a metricsKey." },
       ticket: { type: "apiKey", in: "query", name: "ticket" },
       link: {
         type: "apiKey",

@@ -3,6 +3,7 @@ import { essence, quote } from "../base/text.js";
 import type { Exchange } from "../http/route.js";
 import type { Chunk } from "../uploads/resumable/append.js";
 import type { Standing } from "../uploads/resumable/resumables.js";
+import { checked, statedDigests } from "./digests.js";
 
 export const tusVersion = "1.0.0";
 export const chunkType = "application/offset+octet-stream";
@@ -36,12 +37,18 @@ export function hasChunkType({ request }: Exchange): boolean {
 }
 
 export function chunkOf(exchange: Exchange): Chunk {
-  const { body, service } = exchange;
+  const { request, body, service } = exchange;
   if (!hasChunkType(exchange)) {
     throw new ClaimcheckError("UNSUPPORTED_MEDIA_TYPE", `An upload's bytes must have the Content-Type ${chunkType}.`);
   }
-  const bytes = body.chunks(service.settings.maxRequestSize, "maxRequestSize");
-  return { bytes, size: body.declaredLength, abort: (error) => body.abort(error as Error) };
+  const digests = statedDigests(request.headers, { isWholeFile: false });
+  const bytes = checked(body.chunks(service.settings.maxRequestSize, "maxRequestSize"), digests);
+  return {
+    bytes,
+    size: body.declaredLength,
+    allOrNothing: digests.length > 0,
+    abort: (error) => body.abort(error as Error),
+  };
 }
 
 export function progressHeaders({ offset, expiresAt }: Standing): Record<string, string> {

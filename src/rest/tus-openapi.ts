@@ -1,3 +1,4 @@
+import { checksumAlgorithms } from "./digests.js";
 import {
   answer,
   binary,
@@ -6,6 +7,7 @@ import {
   type Node,
   orNobody,
   parameter,
+  ref,
   stored,
   termsParameters,
   text,
@@ -26,14 +28,23 @@ const version = header("Tus-Resumable", "1.0.0", true);
 const progress = ["Upload-Offset", "Upload-Expires"];
 const chunk = { content: { [chunkType]: { schema: binary } } };
 const endedErrors = [404, 410, 412, 423];
-const chunkErrors = errors(...endedErrors, 400, 408, 409, 413, 415, 422, 429, 503, 507);
+const mismatch = { 460: answer("DIGEST_MISMATCH", ref("Error")) };
+const chunkErrors = { ...errors(...endedErrors, 400, 408, 409, 413, 415, 422, 429, 503, 507), ...mismatch };
+const digests = [
+  header("Content-Digest", "The body's digest, as in RFC 9530: sha-256, sha-512, sha or md5."),
+  header("Content-MD5", "The body's MD5, in base64."),
+  header("Upload-Checksum", `One of ${checksumAlgorithms}, a space, and the body's digest in base64.`),
+];
 
 const raw = (operationId: string): Node => ({
   operationId,
   summary: "Store the whole body as one pending upload",
   security: orNobody,
   parameters: [
-    parameter("query", "filename", "The file's name."),
+    parameter("query", "filename", "The file's name. It wins over Content-Disposition, which wins over the path."),
+    header("Content-Disposition", "Its filename or filename* is the file's name."),
+    ...["Repr-Digest", "Digest"].map((name) => header(name, "Checked as Content-Digest is.")),
+    ...digests,
     parameter("query", "formField", "The policy's field for it. By default, its only file field."),
     ...termsParameters,
   ],
@@ -44,33 +55,46 @@ const raw = (operationId: string): Node => ({
 const options = (operationId: string): Node => ({
   operationId,
   summary: "What this server supports of tus",
-  responses: { 204: answerWith("It is in the headers.", "Tus-Version", "Tus-Extension", "Tus-Max-Size"), ...errors() },
+  responses: {
+    204: answerWith("It is in the headers.", "Tus-Version", "Tus-Extension", "Tus-Max-Size", "Tus-Checksum-Algorithm"),
+    ...errors(),
+  },
+});
+
+const creation = (prefix: string): Node => ({
+  options: options(`${prefix}Options`),
+  post: {
+    operationId: `${prefix}Create`,
+    summary: "Begin a resumable upload, by tus 1.0.0",
+    security: orNobody,
+    parameters: [
+      version,
+      header("Upload-Length", "The file's size in bytes."),
+      header("Upload-Defer-Length", "1, in place of Upload-Length, if a PATCH will give the size."),
+      header("Upload-Metadata", "filename, filetype, formField and the text fields, each with its value in base64."),
+      ...digests,
+      ...termsParameters,
+    ],
+    requestBody: chunk,
+    responses: {
+      201: answerWith("Location is the upload's URL, and ends in its ID.", "Location", ...progress),
+      ...uploadErrors,
+      ...errors(405, 410, 412),
+      ...mismatch,
+    },
+  },
 });
 
 /** The routes for plain bodies and for resumable uploads. */
 export const largeFilePaths = {
   "/uploads/raw": { post: raw("uploadRaw"), put: raw("putRaw") },
-  "/uploads/tus": {
-    options: options("tusOptions"),
-    post: {
-      operationId: "tusCreate",
-      summary: "Begin a resumable upload, by tus 1.0.0",
-      security: orNobody,
-      parameters: [
-        version,
-        header("Upload-Length", "The file's size in bytes."),
-        header("Upload-Defer-Length", "1, in place of Upload-Length, if a PATCH will give the size."),
-        header("Upload-Metadata", "filename, filetype, formField and the text fields, each with its value in base64."),
-        ...termsParameters,
-      ],
-      requestBody: chunk,
-      responses: {
-        201: answerWith("Location is the upload's URL, and ends in its ID.", "Location", ...progress),
-        ...uploadErrors,
-        ...errors(405, 410, 412),
-      },
-    },
+  "/uploads/raw/{name}": {
+    parameters: [parameter("path", "name", "The file's name.")],
+    post: raw("uploadRawNamed"),
+    put: raw("putRawNamed"),
   },
+  "/uploads/tus": creation("tus"),
+  "/uploads/tus/": creation("tusSlash"),
   "/uploads/tus/{secret}/{id}": {
     parameters: [parameter("path", "secret", "The credential for this one upload. Use Location whole."), idParameter],
     options: options("tusUploadOptions"),
@@ -96,6 +120,7 @@ export const largeFilePaths = {
         version,
         header("Upload-Offset", "Where these bytes start.", true),
         header("Upload-Length", "The file's size, if it was deferred."),
+        ...digests,
       ],
       requestBody: chunk,
       responses: { 204: answerWith("The bytes are durable.", ...progress), ...chunkErrors },
@@ -116,7 +141,8 @@ export const largeFilePaths = {
     get: {
       operationId: "tusReceipt",
       summary: "The finished upload, as POST /uploads would have answered",
-      responses: { 200: stored, ...errors(404, 409, 410, 503) },
+      parameters: [header("Tus-Resumable", "With it, the answer is that of HEAD, and has a body only once finished.")],
+      responses: { 200: stored, ...errors(...endedErrors, 409, 413, 415, 422, 503) },
     },
   },
 };

@@ -3,6 +3,7 @@ import { quote } from "../base/text.js";
 import { type Exchange, json, type Reply, type Route } from "../http/route.js";
 import { termsOf } from "../http/terms.js";
 import { admitLoneFile } from "../uploads/intake/lone-file.js";
+import { checksumAlgorithms } from "./digests.js";
 import {
   assertVersion,
   bytesIn,
@@ -20,17 +21,19 @@ import { receiptOf } from "./uploads.js";
 
 type Handle = (exchange: Exchange) => Promise<Reply> | Reply;
 
-const extensions = "creation,creation-with-upload,creation-defer-length,termination,expiration";
+const extensions = "creation,creation-with-upload,creation-defer-length,termination,expiration,checksum";
 
 const shared = {
   headers: { "tus-resumable": tusVersion, "tus-version": tusVersion },
   // biome-ignore format: one name a line would only be longer
-  exposed: ["Location", "Tus-Extension", "Tus-Max-Size", "Tus-Resumable", "Tus-Version", "Upload-Defer-Length",
-    "Upload-Expires", "Upload-Length", "Upload-Metadata", "Upload-Offset"],
+  exposed: ["Location", "Tus-Checksum-Algorithm", "Tus-Extension", "Tus-Max-Size", "Tus-Resumable", "Tus-Version",
+    "Upload-Defer-Length", "Upload-Expires", "Upload-Length", "Upload-Metadata", "Upload-Offset"],
 };
 
 export const tusRoutes: Route[] = [
   ...routesAt("/uploads/tus", "upload", { POST: create }),
+  // As those who come from tusd write it.
+  ...routesAt("/uploads/tus/", "upload", { POST: create }),
   ...routesAt("/uploads/tus/:secret/:id", "resume", { HEAD: locate, PATCH: add, DELETE: terminate, GET: receipt }),
 ];
 
@@ -53,7 +56,8 @@ function routesAt(path: string, access: Route["access"], handlers: Partial<Recor
 }
 
 function describe({ service }: Exchange): Reply {
-  return { status: 204, headers: { "tus-extension": extensions, "tus-max-size": String(service.limits.maxFileSize) } };
+  const offered = { "tus-extension": extensions, "tus-checksum-algorithm": checksumAlgorithms };
+  return { status: 204, headers: { ...offered, "tus-max-size": String(service.limits.maxFileSize) } };
 }
 
 async function create(exchange: Exchange): Promise<Reply> {
@@ -107,7 +111,13 @@ async function terminate(exchange: Exchange): Promise<Reply> {
   return { status: 204 };
 }
 
-/** Not part of tus, whose last answer has no body: what POST /uploads would have answered. */
-async function receipt({ service, id }: Exchange): Promise<Reply> {
-  return json(200, receiptOf([await service.resumables.result(id)]));
+/**
+ * Not part of tus, whose last answer has no body: what POST /uploads would have answered. A caching proxy asks with GET
+ * for a client's HEAD, so a GET that speaks tus is answered as HEAD is, with the receipt as its body once there is one.
+ */
+async function receipt(exchange: Exchange): Promise<Reply> {
+  const { service, request, id } = exchange;
+  const located = request.headers.has("tus-resumable") ? await locate(exchange) : undefined;
+  if (located && located.headers?.["upload-offset"] !== located.headers?.["upload-length"]) return located;
+  return json(200, receiptOf([await service.resumables.result(id)]), located?.headers);
 }

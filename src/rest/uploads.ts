@@ -1,4 +1,4 @@
-import { visibleTo } from "../access/rules.js";
+import { maySeeMetadata, visibleTo } from "../access/rules.js";
 import { openForm } from "../http/form-request.js";
 import { type Exchange, json, type Reply, type Route } from "../http/route.js";
 import { discardPending, discardUpload } from "../uploads/claims/delete.js";
@@ -44,7 +44,7 @@ export const uploadRoutes: Route[] = [
     async handle({ service, caller, id }) {
       const row = requireLive(id, visibleTo(caller, "see", await findRow(service, id)));
       const [upload] = await withFields(service, await allWithTraits(service, [row]));
-      return json(200, upload);
+      return json(200, maySeeMetadata(caller) ? upload : { ...upload, metadata: {} });
     },
   },
   { method: "DELETE", path: "/uploads/:id", access: "discard", handle: discard },
@@ -66,15 +66,15 @@ export function receiptOf(uploads: Upload[]): { uploads: Partial<Upload>[]; fiel
 }
 
 /** A client that left during the commit will never learn the IDs. */
-async function discardIfGone({ service, isGone }: Exchange, uploads: Upload[]): Promise<void> {
+async function discardIfGone({ service, isGone, requestId }: Exchange, uploads: Upload[]): Promise<void> {
   const ids = uploads.map(({ id }) => id);
-  if (isGone()) await discardPending(service, ids);
+  if (isGone()) await discardPending(service, ids, { requestId });
 }
 
-async function discard({ service, caller, id }: Exchange): Promise<Reply> {
+async function discard({ service, caller, id, requestId }: Exchange): Promise<Reply> {
   const row = visibleTo(caller, "discard", await findRow(service, id));
   if (row?.status !== "INCOMPLETE") requireLive(id, row);
-  await discardUpload(service, id);
+  await discardUpload(service, id, { requestId });
   return { status: 204 };
 }
 

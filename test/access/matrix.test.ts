@@ -19,6 +19,10 @@ const routes = {
   "GET /uploads/:id/content/:name": [200, 200, 404, 200, 401, 401],
   "POST /uploads/raw": [201, 201, 201, 401, 401, 401],
   "PUT /uploads/raw": [201, 201, 201, 401, 401, 401],
+  "POST /uploads/raw/:name": [201, 201, 201, 401, 401, 401],
+  "PUT /uploads/raw/:name": [201, 201, 201, 401, 401, 401],
+  "POST /uploads/tus/": [201, 201, 201, 401, 401, 401],
+  "OPTIONS /uploads/tus/": [204, 204, 204, 204, 204, 204],
   "POST /uploads/tus": [201, 201, 201, 401, 401, 401],
   "OPTIONS /uploads/tus": [204, 204, 204, 204, 204, 204],
   "OPTIONS /uploads/tus/:secret/:id": [204, 204, 204, 204, 204, 204],
@@ -41,6 +45,7 @@ const routes = {
 
 const outsiders = Array(3).fill("UNAUTHENTICATED");
 const backendOnly = [ok, "FORBIDDEN", "FORBIDDEN", ...outsiders];
+const selection = 'selection: {record: "r", all: true}';
 const operations = {
   upload: ['{ upload(id: "ID") { id } }', [ok, ok, null_, ...outsiders]],
   uploads: ['{ uploads(filter: {owner: "owner"}) { nodes { id } } }', backendOnly],
@@ -54,6 +59,12 @@ const operations = {
   ],
   deleteUploads: ['mutation { deleteUploads(ids: ["ID"]) { deletedIds } }', [ok, ok, nothing, ...outsiders]],
   deleteRecordUploads: ['mutation { deleteRecordUploads(record: "r") { __typename } }', backendOnly],
+  usage: ['{ usage(tenant: "t") { claimed { count } } }', backendOnly],
+  moveUploads: [`mutation { moveUploads(${selection}, record: "s") { __typename } }`, backendOnly],
+  updateUploads: [`mutation { updateUploads(${selection}, filename: "b") { __typename } }`, backendOnly],
+  restoreUploads: [`mutation { restoreUploads(${selection}) { __typename } }`, backendOnly],
+  eraseUploads: ['mutation { eraseUploads(allOfOwner: "owner") { count } }', backendOnly],
+  copyUploads: [`mutation { copyUploads(${selection}) { __typename } }`, backendOnly],
   createUploadTicket: ['mutation { createUploadTicket(input: {owner: "x"}) { token } }', backendOnly],
 };
 
@@ -106,7 +117,7 @@ describe(callers.join(", "), () => {
     const [method, path] = route.split(" ");
     const outcomes = await asEach(async (request, id) => {
       const body = { POST: formOf(["file", "x", "x"]), DELETE: id }[method];
-      const init = { method, body, ...otherBodies[route] };
+      const init = { method, body, ...otherBodies[route.replace(/\/(:name)?$/, "")] };
       return (await request(path.replace(":id", id).replace("*", "web/page/main.js"), init)).status;
     });
     expect(outcomes).toEqual(expected);

@@ -7,6 +7,7 @@ import { allRoutes } from "../../src/app.js";
 import { formOf } from "../support/api.js";
 import { png } from "../support/forms.js";
 import { apiKey, manualClock, startService } from "../support/service.js";
+import { checksumOf } from "../support/tus.js";
 
 const operationsOf = (document) =>
   Object.entries(document.paths).flatMap(([path, item]) =>
@@ -90,7 +91,10 @@ test("real responses fit it, with no property left undescribed", async () => {
   ]) {
     await check("GET /uploads/{id}/content", status, `${claimed.id}/content?variant=${variant}&`);
   }
-  for (const operation of ["POST /uploads/raw", "PUT /uploads/raw"]) {
+  for (const operation of ["POST", "PUT"].flatMap((method) => [
+    `${method} /uploads/raw`,
+    `${method} /uploads/raw/{name}`,
+  ])) {
     await check(operation, 201, "", { body: "x" });
     await check(operation, 413, "", { body: "x".repeat(2001) });
   }
@@ -102,12 +106,15 @@ test("real responses fit it, with no property left undescribed", async () => {
   const creation = tus({ "upload-length": "2", "upload-metadata": "filename YQ==" });
   const { headers } = await server.request("/uploads/tus", { method: "POST", ...creation });
   const [resumable, where] = ["/uploads/tus/{secret}/{id}", headers.get("location").split("/tus/")[1]];
-  await check("OPTIONS /uploads/tus", 204);
-  await check("POST /uploads/tus", 201, "", creation);
+  for (const path of ["/uploads/tus", "/uploads/tus/"]) {
+    await check(`OPTIONS ${path}`, 204);
+    await check(`POST ${path}`, 201, "", creation);
+  }
   await check("POST /uploads/tus", 412, "");
   await check(`OPTIONS ${resumable}`, 204, where);
   await check(`HEAD ${resumable}`, 200, where, tus());
   await check(`GET ${resumable}`, 409, where);
+  await check(`PATCH ${resumable}`, 460, where, tus({ "upload-offset": "0", ...checksumOf("b") }, "a"));
   await check(`PATCH ${resumable}`, 204, where, tus({ "upload-offset": "0" }, "a"));
   await check(`PATCH ${resumable}`, 409, where, tus({ "upload-offset": "0" }, "a"));
   await check(`POST ${resumable}`, 204, where, tus({ "upload-offset": "1", "x-http-method-override": "PATCH" }, "b"));

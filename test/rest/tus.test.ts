@@ -25,7 +25,8 @@ describe("the core protocol", () => {
       {
         "tus-version": "1.0.0",
         "tus-max-size": "1000",
-        "tus-extension": "creation,creation-with-upload,creation-defer-length,termination,expiration",
+        "tus-extension": "creation,creation-with-upload,creation-defer-length,termination,expiration,checksum",
+        "tus-checksum-algorithm": "sha1,sha256,sha512,md5",
       },
     ]);
   });
@@ -53,7 +54,7 @@ describe("the core protocol", () => {
       "upload-length": "11",
       "upload-metadata": encodeMetadata(metadata).trim(),
     });
-    expect(await upload.send("GET")).toMatchObject({ status: 409, body: { code: "INCOMPLETE" } });
+    expect(await server.json(upload.path)).toMatchObject({ status: 409, body: { code: "INCOMPLETE" } });
 
     expect(await upload.patch(6, "world")).toMatchObject({ status: 204, offset: 11 });
     expect(await upload.head()).toMatchObject({ status: 200, offset: 11 });

@@ -68,6 +68,7 @@ export function assertWholeFile(headers: Values, query: URLSearchParams): void {
   if (wholeNumber(headers.get("upload-offset")) > 0) throw headerRefusal("Upload-Offset", "FilePond");
   if (wholeNumber(headers.get("upload-length")) > size) throw headerRefusal("Upload-Length", "FilePond");
   if (headers.get("upload-complete") === "?0") throw headerRefusal("Upload-Complete", "resumable HTTP uploads");
+  if (headers.get("upload-incomplete") === "?1") throw headerRefusal("Upload-Incomplete", "resumable HTTP uploads");
 
   const inHeaders = headerPairs.find((pair) => isPiece(pair, headers, size));
   if (inHeaders) throw headerRefusal(inHeaders.total, inHeaders.sender);
