@@ -130,7 +130,7 @@ test("batches that reach the disk out of turn still make the file, and its sync 
   });
   const bytes = randomBytes(15_000_000);
   const { id } = await server.upload(bytes);
-  expect(steps.slice(-2)).toEqual(["rename incoming", "sync incoming"]);
+  expect(steps.lastIndexOf("sync incoming")).toBeGreaterThan(steps.lastIndexOf("write incoming"));
   expect(sha256((await server.download(id)).bytes)).toBe(sha256(bytes));
 });
 

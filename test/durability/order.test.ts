@@ -4,6 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { backUp } from "../../src/maintenance/backup.js";
 import { Folders } from "../../src/storage/disk/folders.js";
+import { copyUploads } from "../../src/uploads/intake/copy.js";
 import { fileOf } from "../conformance/rows.js";
 import { formOf } from "../support/api.js";
 import { inStore } from "../support/damage.js";
@@ -21,11 +22,11 @@ import { deleteUploads } from "../support/workload.js";
 function trace(slowest, faultAt) {
   const steps = [];
   interceptDisk(async (step, proceed) => {
-    if (step.startsWith("sync")) await sleep(step === slowest ? 120 : 30);
+    if (step === slowest || step.startsWith("sync")) await sleep(step === slowest ? 150 : 30);
     const fault = faultAt?.(step);
     if (fault) throw fault;
     const result = await proceed();
-    if (/^(write|sync|rename|unlink)/.test(step)) steps.push(step);
+    if (/^(write|sync|rename|link|unlink)/.test(step)) steps.push(step);
     return result;
   });
   interceptCommits((statement, proceed, database) => {
@@ -46,30 +47,31 @@ function trace(slowest, faultAt) {
 
 const newRows = ["unsynced commit", "sync log"];
 const firstName = ["sync files", "rename incoming"];
-// The file was opened as an incoming one, and its steps keep that name.
-const bytesAndName = ["sync folder", "sync incoming"];
 
 /**
- * Takes out the reservation that names the files, which may overlap their writing but must precede any rename. The
- * syncs between the last rename and the rows' commit may end in any order, so they are sorted.
+ * Takes out two things that run beside the rest. The reservation that names the files must be durable before any
+ * rename. The sync of a file's bytes must follow its last write, and end before the rows are committed.
  */
-function afterReservation(steps) {
+function inTurn(steps, files = 1) {
   const [commit, sync] = newRows.map((step) => steps.indexOf(step));
   expect([commit < sync, sync < steps.indexOf("rename incoming")]).toEqual([true, true]);
   const rest = steps.filter((_, index) => index !== commit && index !== sync);
-  const [from, to] = [rest.lastIndexOf("rename incoming") + 1, rest.lastIndexOf("unsynced commit")];
-  return [...rest.slice(0, from), ...rest.slice(from, to).sort(), ...rest.slice(to)];
+  const syncs = [...rest.keys()].filter((index) => rest[index] === "sync incoming");
+  expect(syncs).toHaveLength(files);
+  expect(syncs.at(-1)).toBeGreaterThan(rest.lastIndexOf("write incoming"));
+  expect(syncs.at(-1)).toBeLessThan(rest.lastIndexOf("unsynced commit"));
+  return rest.filter((step) => step !== "sync incoming");
 }
 
-const firstUpload = ["write incoming", ...firstName, ...bytesAndName, ...newRows, "reply 201"];
+const firstUpload = ["write incoming", ...firstName, "sync folder", ...newRows, "reply 201"];
 
-test.each(["sync log", ...bytesAndName])(
-  "an upload syncs its reservation, then its name and bytes, then its row, and only then replies (slow %s)",
+test.each(["sync log", "sync incoming", "sync folder"])(
+  "an upload syncs its reservation before its name, its name and bytes before its row, and then replies (slow %s)",
   async (slowest) => {
     const server = await startService();
     const steps = trace(slowest);
     await server.upload();
-    expect(afterReservation(steps)).toEqual(firstUpload);
+    expect(inTurn(steps)).toEqual(firstUpload);
   },
 );
 
@@ -79,37 +81,59 @@ test("an upload under a quota has its share before it writes a byte, and its nam
   const steps = trace("sync log");
   await owner.upload();
   expect(steps[0]).toBe("unsynced commit");
-  expect(afterReservation(steps)).toEqual(firstUpload);
+  expect(inTurn(steps)).toEqual(firstUpload);
+});
+
+test("an upload waits for three syncs in turn, because that of its bytes runs beside the first two", async () => {
+  const server = await startService();
+  const owner = server.as(await server.ticket({ owner: "ann" }));
+  const [log, bytes, name] = [gate(), gate(), gate()];
+  const gates = { "sync log": log, "sync incoming": bytes, "sync folder": name };
+  interceptDisk(async (step, proceed) => {
+    await gates[step]?.wait();
+    return proceed();
+  });
+  const uploading = owner.upload();
+  await Promise.all([log.reached, bytes.reached]);
+  log.open();
+  await name.reached;
+  for (const each of [name, bytes]) each.open();
+  expect(await uploading).toMatchObject({ status: "PENDING" });
 });
 
 test("every file of a request is durable before the one commit that adds them all", async () => {
   const server = await startService();
   const steps = trace("sync incoming");
   await server.post(formOf(["a", "one", "a.txt"], ["b", "", "b.txt"], ["c", "three", "c.txt"]));
-  const published = steps.slice(steps.indexOf("rename incoming"), -3);
-  expect(published.filter((step) => step === "sync incoming")).toHaveLength(3);
-  expect(published.lastIndexOf("sync folder")).toBeGreaterThan(published.lastIndexOf("rename incoming"));
-  expect(published.filter((step) => /commit|log|write/.test(step))).toEqual([]);
-  expect(steps.slice(-3)).toEqual([...newRows, "reply 201"]);
+  const rest = inTurn(steps, 3);
+  expect(rest.slice(-4)).toEqual(["sync folder", ...newRows, "reply 201"]);
+  expect(rest.slice(rest.indexOf("rename incoming")).filter((step) => /commit|log/.test(step))).toEqual(newRows);
 });
 
 test("a large file is synced after its last write", async () => {
   const server = await startService();
-  const steps = trace("sync incoming");
+  const steps = trace("write incoming");
   await server.upload(Buffer.alloc(5_000_000));
-  const rest = afterReservation(steps);
+  const rest = inTurn(steps);
   expect(rest.slice(rest.lastIndexOf("write incoming"))).toEqual(firstUpload);
 });
 
 test("where an open file cannot be moved, it is synced and closed first", async () => {
   const server = await startService();
-  const refusals = [errno("ETXTBSY")];
-  const steps = trace("sync incoming", (step) => step === "rename incoming" && refusals.pop());
+  const steps = trace(
+    "sync incoming",
+    (step) => step === "rename incoming" && !steps.includes("sync incoming") && errno("ETXTBSY"),
+  );
   await server.upload();
-  expect(afterReservation(steps)).toEqual([
-    ...["write incoming", "sync files", "sync incoming", "rename incoming", "sync folder"],
-    ...[...newRows, "reply 201"],
-  ]);
+  expect(inTurn(steps)).toEqual(firstUpload);
+});
+
+test("a copy has its name only once its reservation is durable, and its row only once its name is", async () => {
+  const server = await startService();
+  await server.claim({ ids: [(await server.upload()).id], record: "r" });
+  const steps = trace("sync log");
+  await copyUploads(server.service, { record: "r", all: true }, {});
+  expect(steps.filter((step) => step !== "sync files")).toEqual([...newRows, "link file", "sync folder", ...newRows]);
 });
 
 test("a claim is one synced commit, and touches no file", async () => {

@@ -44,11 +44,6 @@ export class FileWriter {
     return this.latest[1];
   }
 
-  /** Throws if the file could not be made, which only a write would tell otherwise. */
-  async ready(): Promise<void> {
-    await this.opened;
-  }
-
   /** Makes what has been written durable, and keeps the file open. */
   async sync(): Promise<void> {
     const file = await this.opened;

@@ -2,15 +2,11 @@ import fs from "node:fs/promises";
 import { ClaimcheckError, systemCode } from "../../base/errors.js";
 import type { IncomingCopy, IncomingFile, WithRoom } from "../../uploads/ports/storage.js";
 import { copyBytes, hardLink, touch } from "./copying.js";
-import { rename } from "./descriptor.js";
 import { ignoreMissing, throwStorageError } from "./failures.js";
 import { FileWriter } from "./file-writer.js";
 import type { Folders } from "./folders.js";
 import type { Layout } from "./layout.js";
 import { streamFile } from "./reading.js";
-
-/** A file whose sync is put off stays open meanwhile. With more files than this on their way, none is put off. */
-const maxPutOff = 512;
 
 /** How the shared folders of some virtual machines refuse to move a file that is open. */
 const isInUse = /^(ETXTBSY|EBUSY|EPERM|EACCES)$/;
@@ -35,19 +31,26 @@ export class Incoming {
   create(id: string, reserved: boolean): IncomingFile {
     const draft = this.layout.incomingFile(id);
     const writer = new FileWriter(draft);
-    let putOff = false;
+    /** The file's sync, after which it is closed. Only a reserved file goes on without waiting for it. */
+    let synced = Promise.resolve();
     this.live.set(id, draft);
     return {
       overlaps: true,
       write: (chunk) => writer.write(chunk).catch(throwStorageError),
-      finish: () => {
-        putOff = reserved && this.live.size <= maxPutOff;
-        return (putOff ? writer.ready() : writer.finish()).catch(throwStorageError);
+      finish: async () => {
+        synced = writer.finish().catch(throwStorageError);
+        // Whoever reads or publishes hears of a failure.
+        synced.catch(() => {});
+        if (!reserved) await synced;
       },
-      read: () => streamFile(draft).catch(throwStorageError),
-      publish: () => (putOff ? this.moveAndSync(id, writer) : this.move(id)).catch(throwStorageError),
+      read: () => synced.then(() => streamFile(draft)).catch(throwStorageError),
+      publish: () => this.move(id, synced).catch(throwStorageError),
       release: () => this.live.delete(id),
-      discard: () => writer.abandon().then(() => this.discard(id)),
+      discard: async () => {
+        await synced.catch(() => {});
+        await writer.abandon();
+        await this.discard(id);
+      },
     };
   }
 
@@ -84,31 +87,17 @@ export class Incoming {
     this.touching = false;
   }
 
-  /** For a file whose bytes are durable. */
-  private async move(id: string): Promise<void> {
-    await this.rename(id);
-    await this.folders.sync(this.layout.folder(id));
-  }
-
-  /** The bytes and the name are synced at the same time, which a journal does in one commit. */
-  private async moveAndSync(id: string, writer: FileWriter): Promise<void> {
-    try {
-      await this.rename(id);
-    } catch (error) {
-      if (!isInUse.test(systemCode(error) ?? "")) throw error;
-      await writer.finish();
-      return this.move(id);
-    }
-    const syncs = [writer.finish(), this.folders.sync(this.layout.folder(id))];
-    // Both must have ended before a failure lets anyone close the file.
-    await Promise.allSettled(syncs);
-    await Promise.all(syncs);
-  }
-
-  private rename(id: string): Promise<void> {
-    const path = this.layout.file(id);
+  /** Gives a draft its name, and waits until that is durable and its bytes are `synced`, whichever takes longer. */
+  private async move(id: string, synced?: Promise<void>): Promise<void> {
+    const [folder, path] = [this.layout.folder(id), this.layout.file(id)];
+    const move = (): Promise<void> => this.folders.moveInto(folder, this.layout.incomingFile(id), path);
     this.live.set(id, path);
-    return this.folders.inside(this.layout.folder(id), () => rename(this.layout.incomingFile(id), path));
+    await move().catch(async (error: unknown) => {
+      if (!isInUse.test(systemCode(error) ?? "")) throw error;
+      await synced;
+      await move();
+    });
+    await synced;
   }
 
   /** Removes a file under either of its names. */

@@ -10,8 +10,8 @@ export interface Storage extends Upkeep {
   readonly variants: VariantStorage;
   readonly resumables: ResumableStorage;
   /**
-   * `reserved` says that a durable reservation will name the ID before the file is published. Its name may then become
-   * durable before its bytes do, since whatever a power cut leaves of it is known never to have been acknowledged.
+   * `reserved` says that a durable reservation will name the ID before the file is published. Its name need not then
+   * wait for its bytes' sync, since whatever a power cut leaves of it is known never to have been acknowledged.
    */
   create(id: string, options?: { reserved: boolean }): IncomingFile;
   /** A copy that outlives its original. One that needs space of its own is written inside `withRoom`. */
