@@ -1,9 +1,9 @@
 import { ClaimcheckError } from "../base/errors.js";
-import { checkInteger, checkKey, invalidInput } from "../uploads/input.js";
+import { checkInteger, checkKey, checkTenancy, invalidInput, type Tenancy } from "../uploads/input.js";
 import { type Policy, policyNamed } from "../uploads/policy.js";
 import { type Recipe, recipeNamed } from "../uploads/variants/recipe.js";
 import type { Credentials, LinkTerms } from "./credentials.js";
-import { type Caller, checkTenancy, mayLinkPermanently, type Tenancy } from "./rules.js";
+import { type Caller, mayLinkPermanently } from "./rules.js";
 
 const defaultSeconds = 3600;
 const maxSeconds = 7 * 86_400;

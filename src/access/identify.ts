@@ -1,8 +1,8 @@
 import { ClaimcheckError } from "../base/errors.js";
-import { checkKey } from "../uploads/input.js";
+import { checkKey, checkTenancy, type Tenancy } from "../uploads/input.js";
 import type { Credentials } from "./credentials.js";
 import type { Origins, RequestHead } from "./origins.js";
-import { type Caller, checkTenancy, type Tenancy } from "./rules.js";
+import type { Caller } from "./rules.js";
 
 /** An owner may do what a ticket allows. Without a `policy`, they may choose any with `?policy=`. */
 export type Identity = ({ owner: string; policy?: string | undefined } & Tenancy) | { backend: true };

@@ -1,9 +1,11 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { quote } from "../base/text.js";
-import { checkInteger, checkOptionalKey, invalidInput } from "../uploads/input.js";
+import { checkOptionalKey, checkTenancy, type Tenancy } from "../uploads/input.js";
 import type { Terms } from "../uploads/intake/receive.js";
 import { type Policy, policyNamed } from "../uploads/policy.js";
 import { lostAndFound, type UploadRow, type UploadStatus } from "../uploads/upload.js";
+
+export type { Tenancy };
 
 // Who may do what is decided in this file alone, for REST and GraphQL.
 
@@ -16,14 +18,6 @@ export type Caller =
   /** Holds a metricsKey. */
   | { kind: "monitor" }
   | { kind: "anonymous" };
-
-/** Who pays for an upload's space. */
-export interface Tenancy {
-  /** The application's own key for them, such as "org:7". */
-  tenant?: string | null | undefined;
-  /** The most bytes that the tenant may have, claimed, pending and in flight together. No cap unless given. */
-  maxTenantBytes?: number | null | undefined;
-}
 
 /** From a ticket or `authenticate`. Without a policy, the owner may choose one. */
 export type Owner = { owner: string; policy: string | undefined } & ReturnType<typeof checkTenancy>;
@@ -98,14 +92,7 @@ export function mayLinkPermanently(caller: Caller): boolean {
   return caller.kind === "backend";
 }
 
-export function checkTenancy({ tenant, maxTenantBytes }: Tenancy): { tenant?: string; maxTenantBytes?: number } {
-  const key = checkOptionalKey("tenant", tenant);
-  if (maxTenantBytes === undefined || maxTenantBytes === null) return { tenant: key };
-  if (key === undefined) throw invalidInput("maxTenantBytes", "needs a tenant");
-  return { tenant: key, maxTenantBytes: checkInteger("maxTenantBytes", maxTenantBytes, 0, Number.MAX_SAFE_INTEGER) };
-}
-
-export interface Wanted extends Tenancy {
+interface Wanted extends Tenancy {
   policy?: string | undefined;
   owner?: string | null | undefined;
 }

@@ -110,6 +110,8 @@ export interface ClaimInput {
   slot?: string | undefined;
   /** REPLACE deletes what else the slot holds, and EDIT what only `previousIds` names. "APPEND" unless given. */
   mode?: "APPEND" | "REPLACE" | "EDIT" | undefined;
+  /** For EDIT: the list that the form was given. */
+  previousIds?: readonly string[] | undefined;
   /** If given, each upload must be this tenant's. */
   tenant?: string | null | undefined;
   /** Must equal each upload's owner. Absent, it matches only uploads that have none. */

@@ -43,7 +43,7 @@ const receipt = {
 };
 const pixels = { type: "integer", minimum: 1 };
 const healthStatus = { enum: ["ok", "degraded", "down"] };
-const alwaysChecked = ["database", "storage", "janitor"];
+const alwaysChecked = ["database", "storage", "janitor", "lostAndFound"];
 const schemas = {
   Receipt: object(receipt),
   Upload: object({
@@ -66,7 +66,7 @@ const schemas = {
   Health: object({
     status: healthStatus,
     checks: {
-      ...object(Object.fromEntries([...alwaysChecked, "scanner", "lostAndFound"].map((name) => [name, ref("Check")]))),
+      ...object(Object.fromEntries([...alwaysChecked, "scanner"].map((name) => [name, ref("Check")]))),
       required: alwaysChecked,
     },
   }),
