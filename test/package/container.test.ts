@@ -1,4 +1,4 @@
-import { chownSync, existsSync, readdirSync, readFileSync } from "node:fs";
+import { chownSync, copyFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { freePorts } from "../cluster/servers/process.js";
@@ -37,14 +37,20 @@ async function build(buildah, cwd) {
   return { config: Docker.config, files: await output(`${buildah} mount app`) };
 }
 
-/** The service of compose.yaml, as Compose has checked it and filled it in. */
-async function composed(env) {
+/** The service of compose.yaml, as Compose has checked it and filled it in from a file .env with this text. */
+async function composed(variables) {
+  const cwd = scratch();
+  copyFileSync(join(root, "compose.yaml"), join(cwd, "compose.yaml"));
+  writeFileSync(join(cwd, ".env"), variables);
   const toJson = "import json, sys, yaml; print(json.dumps(yaml.safe_load(sys.stdin)))";
-  const command = `docker-compose --env-file /dev/null config | /usr/bin/python3 -c "${toJson}"`;
-  return JSON.parse(await output(command, { cwd: root, env })).services.claimcheck;
+  const command = `docker-compose config | /usr/bin/python3 -c "${toJson}"`;
+  return JSON.parse(await output(command, { cwd })).services.claimcheck;
 }
 
 test("the image is built, and keeps a claimed upload over a restart", async () => {
+  await expect(composed("")).rejects.toThrow("openssl rand -hex 32");
+  const { environment } = await composed(`CLAIMCHECK_API_KEY=${apiKey}\n`);
+
   const [folder, volume, port] = [scratch(), scratch(), await freePorts(1)];
   const buildah = `buildah --storage-driver vfs --root ${folder}/images --runroot ${folder}/run`;
   const { config, files } = await build(buildah, folder);
@@ -55,9 +61,6 @@ test("the image is built, and keeps a claimed upload over a restart", async () =
   expect(forDevelopment.filter((path) => existsSync(join(files, "app", path)))).toEqual([]);
   expect(readdirSync(join(files, "app")).sort()).toEqual(["LICENSE", "dist", "node_modules", "package.json"]);
   expect(config.Volumes).toEqual({ "/data": {} });
-
-  await expect(composed({})).rejects.toThrow("openssl rand -hex 32");
-  const { environment } = await composed({ CLAIMCHECK_API_KEY: apiKey });
 
   // As an engine does, the new volume takes the owner of the image's folder.
   const [uid, gid] = (await output(`stat -c %u:%g ${files}/data`)).split(":").map(Number);
