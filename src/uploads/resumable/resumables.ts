@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { ClaimcheckError } from "../../base/errors.js";
+import type { Acting } from "../claims/audit.js";
 import { discardPending } from "../claims/delete.js";
 import { withFields } from "../claims/fields.js";
 import { requireLive } from "../claims/find.js";
@@ -99,11 +100,11 @@ export class Resumables {
   }
 
   /** Ends an upload that is unfinished or pending. */
-  terminate(id: string): Promise<void> {
+  terminate(id: string, acting: Acting = {}): Promise<void> {
     return this.turns.take(id, noBytes.abort, async () => {
       await Hold.of(this.context, id);
       // If nothing was discarded, it has been claimed or has ended meanwhile, and a second look says which.
-      if ((await discardPending(this.context, [id])).length === 0) await Hold.of(this.context, id);
+      if ((await discardPending(this.context, [id], acting)).length === 0) await Hold.of(this.context, id);
     });
   }
 
