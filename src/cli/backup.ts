@@ -4,6 +4,7 @@ import { printable } from "../base/text.js";
 import { formatBytes } from "../base/units.js";
 import { loadSettings } from "../config/load.js";
 import type { Settings } from "../config/settings.js";
+import { createLogger } from "../observe/log.js";
 import { examples, type ReportFlags, reportCommand, withStore } from "./command.js";
 import { count, printJson } from "./output.js";
 import { printFindings, printUnfinished, withRowProgress } from "./walk-output.js";
@@ -27,7 +28,7 @@ async function backup(folder: string, flags: ReportFlags): Promise<void> {
   const { backUp } = await import("../maintenance/backup.js");
   await withStore(flags, "writes", async (store, { dataDir }) => {
     const report = await withRowProgress("Backing up", store, (onProgress) =>
-      backUp(store, { dataDir, folder, onProgress }),
+      backUp({ ...store, log: createLogger("warn", process.stderr) }, { dataDir, folder, onProgress }),
     );
     const { uploads, copied, bytes, pruned, problems } = report;
     if (problems.length > 0) process.exitCode = 1;

@@ -1,27 +1,25 @@
-import { type Command, InvalidArgumentError } from "commander";
+import type { Command } from "commander";
 import { formatBytes } from "../base/units.js";
-import { parseDuration } from "../config/values.js";
 import { type CleanupOptions, Janitor } from "../jobs/janitor.js";
 import { createLogger } from "../observe/log.js";
-import { examples, type ReportFlags, reportCommand, withStore } from "./command.js";
+import type { Tally } from "../uploads/ports/catalog.js";
+import { examples, type ReportFlags, reportCommand, toDuration, withStore } from "./command.js";
+import { printHistory, readHistory } from "./history.js";
 import { count, printJson } from "./output.js";
 
 export function cleanupCommand(): Command {
-  return reportCommand("cleanup", "Remove expired and deleted uploads now; never a claimed one")
+  return reportCommand(
+    "cleanup",
+    "Remove expired and deleted uploads now; never a claimed one, or the trash before its time",
+  )
     .option("--dry-run", "only count what would be removed")
     .option("--older-than <duration>", "also remove pending uploads of this age, expired or not", toDuration)
     .addHelpText("after", examples("cleanup", "cleanup --older-than 2h --dry-run"))
     .action(cleanup);
 }
 
-function toDuration(text: string): number {
-  const duration = parseDuration(text);
-  if (duration === undefined) throw new InvalidArgumentError("Give a duration with its unit, such as 90s, 2h or 7d.");
-  return duration;
-}
-
 function cleanup(flags: ReportFlags & CleanupOptions): Promise<void> {
-  return withStore(flags, flags.dryRun ? "reads" : "writes", async (store, settings) => {
+  return withStore(flags, flags.dryRun ? "reads" : "changes", async (store, settings) => {
     const context = { ...store, log: createLogger("warn", process.stderr), meter: { swept() {} } };
     const result = await new Janitor(context, settings.janitorSchedule, Date.now).runOnce(flags);
     if (result.failed > 0) process.exitCode = 1;
@@ -30,11 +28,15 @@ function cleanup(flags: ReportFlags & CleanupOptions): Promise<void> {
       `${result.dryRun ? "Would remove" : "Removed"} ${count(result.removed, "upload")} (${formatBytes(result.bytes)}).`,
     );
     if (result.failed > 0) console.log(`${count(result.failed, "file")} would not go, and will be tried again.`);
-    const { deleting, incomplete } = await store.catalog.totals();
+    const { deleting, deleted, incomplete } = await store.catalog.totals();
     const left = result.dryRun ? 0 : deleting.count - result.failed;
     if (left > 0) console.log(`${count(left, "upload")} will go later: a backup or another sweep is at work.`);
-    if (incomplete.count === 0) return;
-    const unfinished = `${count(incomplete.count, "unfinished upload")} (${formatBytes(incomplete.bytes)})`;
-    console.log(`${result.dryRun ? "Would keep" : "Kept"} ${unfinished}, which can still be resumed.`);
+    const printKept = (tally: Tally, noun: string, why: string): void => {
+      const kept = `${count(tally.count, noun)} (${formatBytes(tally.bytes)})`;
+      if (tally.count > 0) console.log(`${result.dryRun ? "Would keep" : "Kept"} ${kept}, which can still be ${why}.`);
+    };
+    printKept(incomplete, "unfinished upload", "resumed");
+    printKept(deleted, "deleted upload", "restored");
+    printHistory(await readHistory(store));
   });
 }

@@ -7,11 +7,13 @@ import { examples, type ReportFlags, reportCommand, withStore } from "./command.
 import { printJson, printTable } from "./output.js";
 
 export function listCommand(): Command {
-  return reportCommand("list", "List pending and claimed uploads")
+  return reportCommand("list", "List pending and claimed uploads, or the trash")
     .option("--status <status>", "only pending, or only claimed", toStatus)
     .option("--record <key>", "only those claimed for this record")
     .option("--slot <name>", "only those claimed for this slot")
     .option("--owner <key>", "only this owner's")
+    .option("--tenant <key>", "only this tenant's")
+    .option("--deleted", "the trash, in place of the live uploads")
     .option("--newest-first", "reverse the order")
     .option("--limit <number>", `how many to show, at most ${maxPageSize}`, toLimit, 50)
     .option("--after <cursor>", "go on from the page before")
@@ -41,27 +43,24 @@ function list(flags: ReportFlags & ListOptions & { limit: number }): Promise<voi
     if (uploads.length === 0) return console.log("No uploads.");
     const now = await store.catalog.now();
     const rows = uploads.map((upload) => toCells(upload, now));
-    printTable(["ID", "STATUS", "SIZE", "AGE", "EXPIRES IN", "RECORD", "SLOT", "NAME"], rows, [
-      "SIZE",
-      "AGE",
-      "EXPIRES IN",
-    ]);
+    const time = flags.deleted ? "DELETED" : "EXPIRES IN";
+    printTable(["ID", "STATUS", "SIZE", "AGE", time, "RECORD", "SLOT", "NAME"], rows, ["SIZE", "AGE", time]);
     if (hasNextPage) console.log(`\nThere are more. Add --after ${endCursor}`);
   });
 }
 
 function toCells(
-  { id, status, size, createdAt, expiresAt, record, slot, filename }: StoredUpload,
+  { id, status, size, createdAt, expiresAt, deletedAt, record, slot, filename }: StoredUpload,
   now: number,
 ): string[] {
   const seconds = (milliseconds: number): string => formatDuration(Math.max(0, Math.round(milliseconds / 1000)) * 1000);
   const expiry = expiresAt ? seconds(expiresAt.getTime() - now) : "-";
   return [
     id,
-    status.toLowerCase(),
+    deletedAt ? "deleted" : status.toLowerCase(),
     formatBytes(size),
     seconds(now - createdAt.getTime()),
-    expiry,
+    deletedAt ? `${seconds(now - deletedAt.getTime())} ago` : expiry,
     record ?? "-",
     slot ?? "-",
     filename,

@@ -5,8 +5,10 @@ import { version } from "../base/packaged.js";
 import { printable } from "../base/text.js";
 import { backupCommand } from "./backup.js";
 import { cleanupCommand } from "./cleanup.js";
+import { importCommand } from "./import/command.js";
 import { listCommand } from "./list.js";
 import { migrateCommand } from "./migrate.js";
+import { restoreCommand } from "./restore.js";
 import { serveCommand } from "./serve.js";
 import { statsCommand } from "./stats.js";
 import { transferCommand } from "./transfer.js";
@@ -25,9 +27,11 @@ for (const command of [
   cleanupCommand(),
   listCommand(),
   statsCommand(),
+  restoreCommand(),
   verifyCommand(),
   backupCommand(),
   transferCommand(),
+  importCommand(),
   migrateCommand(),
   uploadCommand(),
 ]) {

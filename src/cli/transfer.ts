@@ -3,6 +3,7 @@ import { ClaimcheckError } from "../base/errors.js";
 import { formatBytes } from "../base/units.js";
 import { loadSettings } from "../config/load.js";
 import type { TransferReport } from "../maintenance/transfer.js";
+import { createLogger } from "../observe/log.js";
 import { closeStore } from "../service/store.js";
 import { examples, type ReportFlags, reportCommand } from "./command.js";
 import { count, printJson } from "./output.js";
@@ -33,7 +34,7 @@ async function transfer({ skipDamaged = false, ...flags }: ReportFlags & { skipD
   const { openSource } = await import("../maintenance/transfer-source.js");
   const { transferStore } = await import("../maintenance/transfer.js");
 
-  const source = await openSource(dataDir);
+  const source = await openSource(dataDir, createLogger("warn", process.stderr));
   const totals = await source.catalog.totals();
   const report = await withRowProgress("Transferring", source, (onProgress) =>
     transferStore(source, { dataDir, databaseUrl, s3 }, { skipDamaged, onProgress }),

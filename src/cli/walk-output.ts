@@ -11,10 +11,11 @@ export async function withRowProgress<Result>(
   { catalog }: Store,
   work: (onProgress: (done: number) => void) => Promise<Result>,
 ): Promise<Result> {
-  const { pending, claimed, expired } = await catalog.totals();
+  const { pending, claimed, deleted, expired } = await catalog.totals();
+  const total = pending.count + claimed.count + deleted.count + expired.count;
   const progress = new Progress(label);
   try {
-    return await work((done) => progress.update(done, pending.count + claimed.count + expired.count));
+    return await work((done) => progress.update(done, total));
   } finally {
     progress.clear();
   }

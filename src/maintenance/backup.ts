@@ -3,18 +3,21 @@ import { dirname, join, resolve } from "node:path";
 import { ClaimcheckError, systemCode } from "../base/errors.js";
 import { foldLogs } from "../catalog/sqlite/files.js";
 import { openSqliteCatalog } from "../catalog/sqlite/open.js";
-import { holdingSweeps, writeSnapshot } from "../catalog/sqlite/snapshot.js";
+import { dropUnfinished, holdingSweeps, writeSnapshot } from "../catalog/sqlite/snapshot.js";
 import type { SqliteCatalog } from "../catalog/sqlite/sqlite-catalog.js";
 import { catalogPathIn, storagePathIn } from "../service/store.js";
 import { rename } from "../storage/disk/descriptor.js";
 import { DiskStorage } from "../storage/disk/disk-storage.js";
 import { syncFile, syncFolder } from "../storage/disk/folders.js";
 import { Layout } from "../storage/disk/layout.js";
-import type { Store } from "../uploads/context.js";
+import type { Store, Sweeper } from "../uploads/context.js";
 import type { Catalog } from "../uploads/ports/catalog.js";
 import type { Storage } from "../uploads/ports/storage.js";
+import { noticeRestore } from "../uploads/sweep/history.js";
 import { badTarget, takeTarget } from "./backup-target.js";
+import { historyIn } from "./catalog-copy.js";
 import { type CopyReport, copyAllBytes } from "./copy.js";
+import { rescueInCopy } from "./doubts.js";
 import { inBatches, notNeeded } from "./walk.js";
 
 export interface BackupReport extends CopyReport {
@@ -31,7 +34,10 @@ export interface BackupOptions {
 }
 
 /** Makes `folder` a copy of the store as it is at one instant. Other processes may go on using the store. */
-export async function backUp(source: Store, { dataDir, onProgress, ...options }: BackupOptions): Promise<BackupReport> {
+export async function backUp(
+  source: Sweeper,
+  { dataDir, onProgress, ...options }: BackupOptions,
+): Promise<BackupReport> {
   const folder = resolve(options.folder);
   const unlock = await takeTarget(folder, resolve(dataDir));
   const storage = new DiskStorage(storagePathIn(folder));
@@ -48,9 +54,16 @@ export async function backUp(source: Store, { dataDir, onProgress, ...options }:
   }
 }
 
-async function prepare(source: Store, folder: string, storage: Storage): Promise<void> {
+async function prepare(source: Sweeper, folder: string, storage: Storage): Promise<void> {
   const { id } = await source.catalog.identity();
   if (((await storage.identity()) ?? id) !== id) throw badTarget(folder, "holds the backup of a different store");
+  await noticeRestore(source);
+  const ours = await source.catalog.history();
+  const theirs = historyIn(catalogPathIn(folder)) ?? ours;
+  // A store that was rolled back together with its storage has no new epoch, but its count gives it away.
+  if (theirs.epoch !== ours.epoch || theirs.sweeps > ours.sweeps) {
+    throw badTarget(folder, "holds a backup from before this store was restored, which may have files that it lacks");
+  }
   await foldLogs(catalogPathIn(folder));
   await storage.adopt(id);
   // The lock is held, so whatever is here was left by a backup that was cut off.
@@ -60,7 +73,7 @@ async function prepare(source: Store, folder: string, storage: Storage): Promise
 
 /** New bytes, then the catalog that names them, then the removal of old bytes: cut off anywhere, a backup is whole. */
 async function update(
-  source: Store,
+  source: Sweeper,
   folder: string,
   storage: Storage,
   onProgress: (done: number) => void,
@@ -70,7 +83,11 @@ async function update(
   try {
     const report = await holdingSweeps(live, async () => {
       await writeSnapshot(live, draft);
-      return withCatalog(draft, (catalog) => copyAllBytes({ catalog, storage: source.storage }, storage, onProgress));
+      return withCatalog(draft, async (catalog) => {
+        await rescueInCopy({ ...source, catalog });
+        await dropUnfinished(catalog);
+        return copyAllBytes({ ...source, catalog }, storage, onProgress);
+      });
     });
     await assertNothingSwept(live, report);
     await swapIn(draft, catalogPathIn(folder));
@@ -109,7 +126,7 @@ async function prune({ catalog, storage }: Store): Promise<number> {
   return pruned;
 }
 
-async function withCatalog<Result>(path: string, work: (catalog: Catalog) => Promise<Result>): Promise<Result> {
+async function withCatalog<Result>(path: string, work: (catalog: SqliteCatalog) => Promise<Result>): Promise<Result> {
   const catalog = await openSqliteCatalog(path, Date.now, false);
   if (!catalog) throw new ClaimcheckError("UNAVAILABLE", `The copy of the catalog in ${path} is empty.`);
   return work(catalog).finally(() => catalog.close());

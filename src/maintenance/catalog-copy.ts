@@ -3,13 +3,14 @@ import fs from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import Database from "better-sqlite3";
-import { ClaimcheckError } from "../base/errors.js";
+import { ClaimcheckError, systemCode } from "../base/errors.js";
 import { oldestRelease } from "../catalog/migrations.js";
 import { catalogError } from "../catalog/sqlite/failures.js";
 import { needsMigration, openSqliteCatalog } from "../catalog/sqlite/open.js";
 import type { SqliteCatalog } from "../catalog/sqlite/sqlite-catalog.js";
 import { markerName } from "../service/backup-marker.js";
 import { catalogPathIn } from "../service/store.js";
+import type { StoreHistory } from "../uploads/ports/catalog.js";
 
 /** https://www.sqlite.org/fileformat.html#user_version_number */
 const formatOffset = 60;
@@ -62,6 +63,18 @@ async function formatInHeader(path: string): Promise<number> {
   const file = await fs.open(path);
   const { buffer } = await file.read(Buffer.alloc(4), 0, 4, formatOffset).finally(() => file.close());
   return buffer.readUInt32BE();
+}
+
+/** The history of a backup's catalog, in any format, read without changing it. Undefined if it has none to read. */
+export function historyIn(path: string): Pick<StoreHistory, "epoch" | "sweeps"> | undefined {
+  if (!existsSync(path)) return undefined;
+  try {
+    const row = withReader(path, (reader) => reader.prepare("select * from store").get()) as Partial<StoreHistory>;
+    return { epoch: row.epoch ?? null, sweeps: row.sweeps ?? 0 };
+  } catch (error) {
+    if (/^SQLITE_(CORRUPT|NOTADB|ERROR)/.test(systemCode(error) ?? "")) return undefined;
+    throw catalogError(error);
+  }
 }
 
 /** SQLite's log and its index are there while a process has the file open, and after one was killed. */

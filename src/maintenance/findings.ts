@@ -3,9 +3,18 @@ import type { Storage } from "../uploads/ports/storage.js";
 import type { UploadRow } from "../uploads/upload.js";
 
 export interface Finding {
+  /** The upload's. For `wrong-total` it is the tenant, and for `gone-back` the word "catalog". */
   id: string;
   /** `missing` is a row without bytes; `orphan` is bytes without a row. */
-  problem: "missing" | "wrong-size" | "wrong-digest" | "unreadable" | "orphan";
+  problem:
+    | "missing"
+    | "wrong-size"
+    | "wrong-digest"
+    | "unreadable"
+    | "orphan"
+    | "overdrawn"
+    | "wrong-total"
+    | "gone-back";
   detail: string;
 }
 

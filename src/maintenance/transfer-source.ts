@@ -1,38 +1,69 @@
-import { resolve } from "node:path";
+import { existsSync } from "node:fs";
+import { join, resolve } from "node:path";
 import Database from "better-sqlite3";
 import { gt } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/better-sqlite3";
+import type { SQLiteColumn, SQLiteTable } from "drizzle-orm/sqlite-core";
 import { needsBytes } from "../catalog/conditions.js";
-import type { Columns, FormColumns } from "../catalog/rows.js";
+import type { Batch } from "../catalog/postgres/transfer-target.js";
 import { isBusy } from "../catalog/sqlite/failures.js";
-import { forms, uploads } from "../catalog/sqlite/schema.js";
-import { catalogPathIn } from "../service/store.js";
-import type { Store } from "../uploads/context.js";
+import { arrivals, forms, imports, uploads } from "../catalog/sqlite/schema.js";
+import { markerName } from "../service/backup-marker.js";
+import { catalogPathIn, closeStore } from "../service/store.js";
+import type { Logger, Store } from "../uploads/context.js";
+import { noticeRestore } from "../uploads/sweep/history.js";
 import { mayBeOpen } from "./catalog-copy.js";
+import { rescueInCopy } from "./doubts.js";
 import { viewOfCopy } from "./reading.js";
 
 const rowsPerBatch = 1000;
 /** One form can hold hundreds of kilobytes. */
 const formsPerBatch = 50;
 
+type Row = typeof uploads.$inferSelect;
+
 /** An embedded store, read through a copy of its catalog: to open the real one could migrate or checkpoint it. */
 export interface TransferSource extends Store {
   /** Every row that must have bytes, in batches. */
-  rows(): Iterable<(Columns & { seq: number })[]>;
-  /** The text fields of every request, in batches. */
-  forms(): Iterable<FormColumns[]>;
+  rows(): Iterable<Row[]>;
+  /** What is kept beside the rows: text fields, how resumable uploads ended, and what has been imported. */
+  beside(): Iterable<Batch>;
   /** Whether a process has the real catalog open, or has written to it since the copy was made. */
   inUse(): Promise<boolean>;
 }
 
-export async function openSource(dataDir: string): Promise<TransferSource> {
+export async function openSource(dataDir: string, log: Logger): Promise<TransferSource> {
   const { catalog, storage, isStale } = await viewOfCopy({ dataDir });
+  try {
+    // The new storage could not tell that this catalog has gone back in time, so the copy is told now.
+    if (existsSync(join(dataDir, markerName))) await catalog.beginEpoch((await catalog.history()).sweeps + 1);
+    await noticeRestore({ catalog, storage, log });
+    await rescueInCopy({ catalog, storage, log });
+  } catch (error) {
+    await closeStore({ catalog, storage });
+    throw error;
+  }
   const db = drizzle(catalog.connection.sqlite);
+  /** Walks a table in the order of its key. */
+  const walk = <Table extends SQLiteTable>(
+    table: Table,
+    key: SQLiteColumn,
+    limit: number,
+  ): Iterable<Table["$inferSelect"][]> =>
+    pages<Record<string, unknown>>((last) =>
+      db
+        .select()
+        .from(table as SQLiteTable)
+        .where(gt(key, last?.[key.name] ?? ""))
+        .orderBy(key)
+        .limit(limit)
+        .all(),
+    );
   return {
     catalog,
     storage,
     rows: () =>
-      pages<Columns & { seq: number }>((last) =>
+      pages<Row>((last) =>
         db
           .select()
           .from(uploads)
@@ -41,16 +72,13 @@ export async function openSource(dataDir: string): Promise<TransferSource> {
           .limit(rowsPerBatch)
           .all(),
       ),
-    forms: () =>
-      pages<FormColumns>((last) =>
-        db
-          .select()
-          .from(forms)
-          .where(gt(forms.id, last?.id ?? ""))
-          .orderBy(forms.id)
-          .limit(formsPerBatch)
-          .all(),
-      ),
+    *beside() {
+      // The target counts each form's uses itself.
+      for (const rows of walk(forms, forms.id, formsPerBatch))
+        yield { table: "forms", rows: rows.map((form) => ({ ...form, uses: 0 })) };
+      for (const rows of walk(arrivals, arrivals.id, rowsPerBatch)) yield { table: "arrivals", rows };
+      for (const rows of walk(imports, imports.key, rowsPerBatch)) yield { table: "imports", rows };
+    },
     inUse: async () => (await isStale()) || isOpenElsewhere(catalogPathIn(resolve(dataDir))),
   };
 }

@@ -52,7 +52,7 @@ export async function transferStore(
       if (report.problems.length > 0 && !skipDamaged) return { outcome: "source-damaged", ...report };
       await fill(target, storage, source, new Set(report.problems.map(({ id }) => id)));
       if (await source.inUse()) throw refusal("The store was opened during the last step. Run transfer again.");
-      await target.finish(version);
+      await target.finish(version, await source.catalog.history());
       return { outcome: "finished", ...report };
     });
   } finally {
@@ -60,14 +60,14 @@ export async function transferStore(
   }
 }
 
-/** The version changes with every upload, claim and deletion. */
+/** The version changes with every upload, claim, edit and deletion. */
 function survey(source: TransferSource): { version: string; uploads: number; largest: number } {
   const hash = createHash("sha256");
   let uploads = 0;
   let largest = 0;
   for (const batch of source.rows()) {
-    for (const { id, claimSeq, size } of batch) {
-      hash.update(`${id} ${claimSeq}\n`);
+    for (const { id, state, claimSeq, filename, tenant, metadata, size } of batch) {
+      hash.update(JSON.stringify([id, state, claimSeq, filename, tenant, metadata]));
       largest = Math.max(largest, size);
     }
     uploads += batch.length;
@@ -75,7 +75,7 @@ function survey(source: TransferSource): { version: string; uploads: number; lar
   return { version: hash.digest("hex"), uploads, largest };
 }
 
-/** Adds the rows and their text fields. Removes what earlier runs left: unfinished files, and uploads deleted since. */
+/** Adds all the rows. Removes what earlier runs left: unfinished files, and uploads deleted since. */
 async function fill(
   target: TransferTarget,
   storage: Storage,
@@ -84,11 +84,9 @@ async function fill(
 ): Promise<void> {
   const unwanted = [...skipped];
   for await (const ids of inBatches(storage.list())) unwanted.push(...(await notNeeded(source.catalog, ids)));
-  for (const batch of source.forms()) await target.addForms(batch);
-  for (const batch of source.rows()) {
-    const rows = batch.filter(({ id }) => !skipped.has(id));
-    if (rows.length > 0) await target.add(rows);
-  }
+  for (const batch of source.beside()) await target.add(batch);
+  for (const rows of source.rows())
+    await target.add({ table: "uploads", rows: rows.filter(({ id }) => !skipped.has(id)) });
   const [failure] = [...(await storage.remove(unwanted)).values(), ...(await storage.clearIncoming(0)).failures];
   if (failure) throw failure;
 }

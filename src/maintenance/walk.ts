@@ -1,28 +1,16 @@
+import { eachOf } from "../uploads/intake/each.js";
 import type { Catalog } from "../uploads/ports/catalog.js";
 import type { UploadRow } from "../uploads/upload.js";
 
-const batchSize = 500;
-const workers = 8;
+export const batchSize = 500;
+export const workers = 8;
 
 /** Visits every row that must have bytes, a few at a time. */
 export async function eachRow(catalog: Catalog, visit: (row: UploadRow) => Promise<void>): Promise<void> {
   for (let page = await catalog.scan(0, batchSize); page.length > 0; ) {
-    await eachOf(page, ({ row }) => visit(row));
+    await eachOf(page, workers, ({ row }) => visit(row));
     page = await catalog.scan(page.at(-1)?.position ?? 0, batchSize);
   }
-}
-
-/** Visits the items a few at a time. After a failure it starts no more, and throws once the others have ended. */
-async function eachOf<Item>(items: Item[], visit: (item: Item) => Promise<void>): Promise<void> {
-  const queue = [...items];
-  const failures: unknown[] = [];
-  const work = async (): Promise<void> => {
-    for (let item = queue.shift(); item !== undefined && failures.length === 0; item = queue.shift()) {
-      await visit(item).catch((error: unknown) => failures.push(error));
-    }
-  };
-  await Promise.all(Array.from({ length: workers }, work));
-  if (failures.length > 0) throw failures[0];
 }
 
 export async function* inBatches<Item>(items: AsyncIterable<Item> | Item[]): AsyncGenerator<Item[]> {

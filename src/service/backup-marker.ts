@@ -2,8 +2,10 @@ import { existsSync } from "node:fs";
 import fs from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { ClaimcheckError } from "../base/errors.js";
+import type { SqliteCatalog } from "../catalog/sqlite/sqlite-catalog.js";
 import { despiteScanners } from "../storage/disk/descriptor.js";
 import { syncFolder } from "../storage/disk/folders.js";
+import type { Store } from "../uploads/context.js";
 
 /**
  * An empty file that says a store is a backup and has never been served, so that it holds nothing of its own and may
@@ -41,16 +43,22 @@ export async function enterBackup(
   throw new ClaimcheckError("UNAVAILABLE", `The first backup to ${folder} never finished. Run it again.`);
 }
 
-/** Refuses a backup that is not ready to be written to. One that is opened to take uploads stops being a backup. */
-export async function admitIfBackup(catalogPath: string, takesUploads: boolean): Promise<void> {
-  const unlock = await enterBackup(catalogPath, "exclusive");
-  try {
-    if (!unlock || !takesUploads) return;
-    // Windows removes no file that SQLite has open. That also keeps this safe, should a backup get in between.
-    if (process.platform === "win32") unlock();
-    await despiteScanners(() => fs.unlink(join(dirname(catalogPath), markerName)));
-    await syncFolder(dirname(catalogPath));
-  } finally {
-    unlock?.();
-  }
+/** Refuses a backup that is not ready to be written to. */
+export async function admitIfBackup(catalogPath: string, _?: false): Promise<void> {
+  (await enterBackup(catalogPath, "exclusive"))?.();
+}
+
+/**
+ * Makes the backup in `folder` a store of its own. It is a catalog that has gone back in time, and putting storage's
+ * count ahead has that noticed like any other. The marker goes last, so a crash in between only repeats this.
+ */
+export async function takeOverBackup({ catalog, storage }: Store, folder: string, unlock: () => void): Promise<void> {
+  const { dropUnfinished } = await import("../catalog/sqlite/snapshot.js");
+  // Release 1.1.0 left these in its backups.
+  await dropUnfinished(catalog as SqliteCatalog);
+  await storage.setSweeps(Math.max(await storage.sweeps(), (await catalog.history()).sweeps + 1));
+  // Windows removes no file that SQLite has open. That also keeps this safe, should a backup get in between.
+  if (process.platform === "win32") unlock();
+  await despiteScanners(() => fs.unlink(join(folder, markerName)));
+  await syncFolder(folder);
 }

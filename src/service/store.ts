@@ -9,7 +9,7 @@ import { assertWritable } from "../storage/disk/writable.js";
 import type { Clock, Store } from "../uploads/context.js";
 import type { Catalog, StoreIdentity } from "../uploads/ports/catalog.js";
 import type { Storage } from "../uploads/ports/storage.js";
-import { admitIfBackup } from "./backup-marker.js";
+import { enterBackup, takeOverBackup } from "./backup-marker.js";
 
 export type StoreLocation = Pick<Settings, "dataDir" | "databaseUrl" | "s3"> & { maxFileSize?: number };
 
@@ -24,7 +24,7 @@ export function storagePathIn(dataDir: string): string {
 interface Opening {
   /** Makes a new store where there is neither half. It never makes one half to go with an existing other half. */
   create: boolean;
-  /** A backup that is opened to take uploads stops being one. The same as `create` unless given. */
+  /** A backup that is opened to take or change uploads stops being one. The same as `create` unless given. */
   takesUploads?: boolean;
   clock: Clock;
 }
@@ -35,10 +35,12 @@ export async function openStore(
   { create, takesUploads = create, clock }: Opening,
 ): Promise<Store & { isNew: boolean }> {
   await assertWritable(...writtenPaths(location, create, takesUploads));
-  await admitIfBackup(catalogPathIn(resolve(location.dataDir)), takesUploads);
   const storage = await openStorage(location);
+  const folder = resolve(location.dataDir);
+  let unlockBackup: (() => void) | undefined;
   let catalog: Catalog | undefined;
   try {
+    if (!location.databaseUrl) unlockBackup = await enterBackup(catalogPathIn(folder), "exclusive");
     const unused = await isUnused(storage);
     catalog = await openCatalog(location, clock, create && unused);
     if (!catalog && unused) throw noStore(location);
@@ -47,11 +49,14 @@ export async function openStore(
       throw refusal(`The storage in ${bytes} is in use, but its catalog in ${rows} is missing or empty. ${restore}`);
     }
     await pair({ catalog, storage }, location);
+    if (unlockBackup && takesUploads) await takeOverBackup({ catalog, storage }, folder, unlockBackup);
     return { catalog, storage, isNew: unused };
   } catch (error) {
     await catalog?.close();
     await storage.close();
     throw error;
+  } finally {
+    unlockBackup?.();
   }
 }
 

@@ -4,9 +4,12 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { part } from "../conformance/storage-rules.js";
 import { times } from "../conformance/subjects.js";
+import { goneBack } from "../maintenance/backups.js";
 import { formOf, sha256 } from "../support/api.js";
 import { cliPath, runCli, startNode, startServer } from "../support/cli.js";
+import { folderWith, runImport } from "../support/import.js";
 import { pathOf, scratch, startService } from "../support/service.js";
+import { begin } from "../support/tus.js";
 import { deleteUploads, idsOf, listed } from "../support/workload.js";
 import { envOf, inBucket, newDatabase, newPrefix } from "./place.js";
 import { startRelay } from "./relay.js";
@@ -63,6 +66,46 @@ test("everything a caller can see arrives as it was, and the source is untouched
   expect((await node.download(added.id)).status).toBe(200);
   // The old catalog would sweep what it takes for expired.
   await expect(startService({ dataDir, s3: target.s3 })).rejects.toThrow("different stores");
+});
+
+test("the trash, metadata, tenants, import keys and a finished upload's tus URL arrive, and no alarm", async () => {
+  const dataDir = scratch();
+  const old = await startService({ dataDir, keepDeleted: "1h" });
+  const manifest = folderWith({ a: "a", b: "bb" }, "path;record;tenant;metadata", 'a;r;acme;{"k":1}', "b;r;acme;");
+  const [a, b] = idsOf((await runImport(manifest, old)).rows);
+  await deleteUploads(old, [b]);
+  const [finished, unfinished] = [await begin(old, 2), await begin(old, 2)];
+  await finished.patch(0, "ab");
+  await times(2, () => old.service.janitor.runOnce());
+  const usage = await old.service.catalog.usage("acme");
+  await old.service.close();
+
+  const target = { databaseUrl: await newDatabase(), s3: newPrefix() };
+  const there = { dataDir, env: envOf(target) };
+  expect(await runCli(["transfer", "--data-dir", dataDir], there)).toMatchObject({ code: 0, stderr: "" });
+  const node = await startService(target);
+  await node.service.janitor.runOnce();
+  expect(await node.service.catalog.history()).toEqual({ sweeps: 1, epoch: null, restoredAt: null });
+  expect(await node.service.catalog.usage("acme")).toEqual(usage);
+  expect((await node.json(`/uploads/${a}`)).body.metadata).toEqual({ k: 1 });
+  expect(await finished.at(node).head()).toMatchObject({ status: 200, offset: 2 });
+  expect(await unfinished.at(node).head()).toMatchObject({ status: 404 });
+  expect((await runImport(manifest, there)).rows).toMatchObject([a, b].map((id) => ({ id, known: true })));
+  expect((await runCli(["restore", b, "--json"], there)).json.restoredIds).toEqual([b]);
+  expect(await runCli(["verify", "--deep", "--json"], there)).toMatchObject({ code: 0, json: { checked: 3 } });
+});
+
+test.each(["a restored catalog", "a backup"])("what is in doubt in %s stays so", async (source) => {
+  const { pending, finished, ...gone } = await goneBack();
+  const [dataDir, doubted] = source === "a backup" ? [gone.folder, [pending]] : [gone.dataDir, [pending, finished]];
+  const target = { databaseUrl: await newDatabase(), s3: newPrefix() };
+  expect(await runCli(["transfer", "--data-dir", dataDir], { env: envOf(target) })).toMatchObject({ code: 0 });
+  const node = await startService(target);
+  await node.upload();
+  await node.service.janitor.runOnce({ olderThan: 0 });
+  expect(idsOf(await listed(node, {})).sort()).toEqual(doubted.sort());
+  expect(await node.service.catalog.lost()).toMatchObject({ count: doubted.length });
+  expect(await node.service.catalog.history()).toMatchObject({ epoch: expect.any(String) });
 });
 
 test("a transfer that is killed cannot be served, and the next run goes on from there", async () => {

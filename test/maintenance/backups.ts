@@ -6,8 +6,9 @@ import { backUp } from "../../src/maintenance/backup.js";
 import { checkDigest } from "../../src/maintenance/findings.js";
 import { sha256 } from "../support/api.js";
 import { runCli } from "../support/cli.js";
-import { inStore } from "../support/damage.js";
-import { scratch, startService } from "../support/service.js";
+import { age, inStore, tamper } from "../support/damage.js";
+import { pathOf, scratch, startService } from "../support/service.js";
+import { begin } from "../support/tus.js";
 
 /** A running service, a folder that does not exist yet, and two ways to back the one up to the other. */
 export async function sourceAndFolder(settings) {
@@ -24,6 +25,28 @@ export function copyOf(folder) {
   const copy = scratch();
   cpSync(folder, copy, { recursive: true });
   return copy;
+}
+
+/**
+ * A store whose catalog has been put back beside today's storage, and a backup in `folder` from before that. The catalog
+ * holds one upload as `pending`, which was claimed since, and one as unfinished, which was `finished` since. It knows
+ * nothing of the `orphan`.
+ */
+export async function goneBack() {
+  const { server, folder, backup } = await sourceAndFolder();
+  const { dataDir } = server;
+  const [{ id: pending }, resumed] = [await server.upload("pending"), await begin(server, 8)];
+  await backup();
+  const old = join(scratch(), "catalog.sqlite");
+  tamper(dataDir, `vacuum into '${old}'`);
+  await resumed.patch(0, "finished");
+  const { id: orphan } = await server.upload("%PDF-1.7\n");
+  await server.claim({ ids: [pending, resumed.id, orphan], record: "r" });
+  await server.service.janitor.runOnce();
+  await server.service.close();
+  cpSync(old, join(dataDir, "catalog.sqlite"));
+  age(pathOf(dataDir, orphan), 3_600_000);
+  return { dataDir, folder, pending, finished: resumed.id, orphan };
 }
 
 /** The IDs of the uploads in a store, each of which must have its bytes. */

@@ -1,7 +1,8 @@
 import { randomUUID } from "node:crypto";
 import Database from "better-sqlite3";
-import { eq } from "drizzle-orm";
+import { and, eq, inArray } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/better-sqlite3";
+import type { MarkedRow } from "../../uploads/ports/catalog.js";
 import { createPrivately } from "./files.js";
 import { holds, reservations, uploads } from "./schema.js";
 import type { SqliteCatalog } from "./sqlite-catalog.js";
@@ -41,13 +42,23 @@ export async function writeSnapshot({ connection }: SqliteCatalog, path: string)
   try {
     // These belong to the processes at the source.
     for (const table of [holds, reservations]) drizzle(copy).delete(table).run();
-    dropUnfinished(copy);
   } finally {
     copy.close();
   }
 }
 
 /** A backup holds no pieces of unfinished uploads, so their rows would promise offsets, and hold quota, for nothing. */
-export function dropUnfinished(sqlite: Database.Database): void {
-  drizzle(sqlite).delete(uploads).where(eq(uploads.state, "arriving")).run();
+export async function dropUnfinished({ connection }: SqliteCatalog): Promise<void> {
+  await connection.write(() => drizzle(connection.sqlite).delete(uploads).where(eq(uploads.state, "arriving")).run());
+}
+
+/** Marks the unfinished uploads that are in doubt, and returns them with those that were marked already. */
+export async function markDoubted({ connection }: SqliteCatalog): Promise<MarkedRow[]> {
+  const { id, filename, contentType, sha256, fate, state } = uploads;
+  const marking = drizzle(connection.sqlite)
+    .update(uploads)
+    .set({ state: "deleting" })
+    .where(and(eq(fate, "doubted"), inArray(state, ["arriving", "deleting"])))
+    .returning({ id, filename, contentType, sha256 });
+  return (await connection.write(() => marking.all())).map((row) => ({ ...row, inDoubt: true }));
 }
