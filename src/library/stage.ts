@@ -1,10 +1,10 @@
 import type { Readable } from "node:stream";
 import { types } from "node:util";
-import { type Tenancy, termsFor } from "../access/rules.js";
+import { termsFor } from "../access/rules.js";
 import { ClaimcheckError } from "../base/errors.js";
 import { essence } from "../base/text.js";
 import type { Service } from "../service/service.js";
-import { checkKey, invalidInput } from "../uploads/input.js";
+import { checkKey, invalidInput, type Tenancy } from "../uploads/input.js";
 import { checkNotes } from "../uploads/intake/notes.js";
 import { stageFile } from "../uploads/intake/stage.js";
 import { maxTextBytes } from "../uploads/policy.js";

@@ -58,6 +58,9 @@ test("a selection that names a stranger copies nothing, and an empty one is no e
   const [own, foreign] = [await keep("own"), await keep("foreign", {}, "other")];
   const pending = await uploads.stage(Buffer.from("pending"), { filename: "a.txt" });
   for (const { id } of [foreign, pending]) expect(await outcomeOf(copy({ ids: [own.id, id] }))).toBe("NOT_FOUND");
+  for (const options of [{ owner: "" }, { maxTenantBytes: 1 }, { record: "other" }]) {
+    expect(await outcomeOf(copy({ all: true }, options))).toBe("INVALID_INPUT");
+  }
   expect([await copy({ ids: [] }), await copy({ record: "none", all: true })]).toEqual([[], []]);
   expect((await store.contents()).files).toHaveLength(3);
 });

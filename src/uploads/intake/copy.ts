@@ -1,14 +1,18 @@
 import { ClaimcheckError, systemCode } from "../../base/errors.js";
+import { type Acting, audit } from "../claims/audit.js";
 import { selectRows } from "../claims/selection.js";
 import { withTraits } from "../claims/traits.js";
 import type { Context } from "../context.js";
-import { maxIdsPerCall } from "../input.js";
+import { checkKeys, checkOptionalKey, checkTenancy, maxIdsPerCall, type Tenancy } from "../input.js";
 import { type Policy, policyNamed } from "../policy.js";
 import type { NewFile } from "../ports/catalog.js";
 import type { LiveRow, StoredUpload } from "../upload.js";
 import type { Intake } from "./intake.js";
 import { bytesOf, receive } from "./receive.js";
-import type { Terms } from "./terms.js";
+
+export interface CopyOptions extends Tenancy {
+  owner?: string | null | undefined;
+}
 
 /**
  * Makes a new pending upload of each claimed upload in the selection, in order, and all or none. The originals met
@@ -17,8 +21,12 @@ import type { Terms } from "./terms.js";
 export async function copyUploads(
   context: Context,
   selection: unknown,
-  { owner = null, tenant = null, maxTenantBytes }: Partial<Pick<Terms, "owner" | "tenant" | "maxTenantBytes">>,
+  options: CopyOptions,
+  acting: Acting = {},
 ): Promise<StoredUpload[]> {
+  checkKeys("options", options, ["owner", "tenant", "maxTenantBytes"]);
+  const owner = checkOptionalKey("owner", options.owner) ?? null;
+  const { tenant, maxTenantBytes } = checkTenancy(options);
   const originals = await selectRows(context, selection, maxIdsPerCall);
   if (originals.length === 0) return [];
   const metadata = await context.catalog.metadata(originals.filter((row) => row.metadataSize > 0).map(({ id }) => id));
@@ -38,9 +46,16 @@ export async function copyUploads(
     }
     return files;
   };
-  return receive(context, terms, fill).catch(async (error: unknown) => {
+  const copies = await receive(context, terms, fill).catch(async (error: unknown) => {
     throw (systemCode(error) === "UNAVAILABLE" && (await whichHasGone(context, originals))) || error;
   });
+  audit(
+    context.log,
+    "copy",
+    copies.map(({ id }) => id),
+    acting,
+  );
+  return copies;
 }
 
 /** Storage that is halfway through removing a large original can only say that it failed. The rows know better. */
