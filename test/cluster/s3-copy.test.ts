@@ -52,7 +52,8 @@ describe.each([
     const { s3, relay, source, copy } = await prepare({ ...limits, retryFor: 0 });
     failing(relay, copying, "lose-reply");
     expect(await outcomeOf(copy.publish())).toBe("UNAVAILABLE");
-    await copy.discard();
+    // Nothing can stop a single request that S3 is still working on, so that discard does not claim success.
+    expect(await outcomeOf(copy.discard())).toBe(requests === 1 ? "UNAVAILABLE" : "ok");
     expect(await inBucket(s3)).toEqual({ files: [source], incoming: [] });
   });
 
@@ -66,7 +67,7 @@ describe.each([
     await removing;
     if (outcome === "ok") expect([when, await digestOf(await direct.read(id))]).toEqual(["during", sha256(bytes)]);
     else expect(outcome).toBe("NOT_FOUND");
-    await copy.discard();
+    await outcomeOf(copy.discard());
     expect(await inBucket(s3)).toEqual({ files: [], incoming: [] });
   });
 });

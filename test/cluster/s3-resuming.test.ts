@@ -9,9 +9,10 @@ import { sha256 } from "../support/api.js";
 import { gate } from "../support/faults.js";
 import { startService } from "../support/service.js";
 import { begin, expectWhole } from "../support/tus.js";
-import { inBucket, newPrefix } from "./place.js";
+import { inBucket, keyOf, newPrefix } from "./place.js";
 import { answer, failing, refusal } from "./relay.js";
 import { behindRelay, open } from "./s3-storages.js";
+import { withS3 } from "./servers/s3.js";
 
 const KiB = 1024;
 const bytes = randomBytes(2 * part + 77);
@@ -128,6 +129,19 @@ describe("spare part numbers", () => {
     await upload.publish(open(upload.s3));
     hold.open();
     await slow;
+    await upload.expectPublished();
+  });
+
+  test("parts that may be replacing the file are left to the janitor, and not aborted with the pieces", async () => {
+    const upload = await withSparePart();
+    await upload.publish();
+    const target = { Bucket: upload.s3.bucket, Key: keyOf(upload.s3, upload.id) };
+    await withS3(upload.s3, async (client) => {
+      const { UploadId } = await client.createMultipartUpload(target);
+      await client.uploadPart({ ...target, UploadId, PartNumber: 1, Body: "x" });
+    });
+    expect(await upload.storage.resumables.remove([upload.id])).toEqual(new Map());
+    expect(await upload.storage.clearIncoming(0)).toEqual({ cleared: 1, failures: [] });
     await upload.expectPublished();
   });
 

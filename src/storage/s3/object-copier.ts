@@ -1,6 +1,7 @@
 import { ClaimcheckError } from "../../base/errors.js";
 import type { Bucket } from "./bucket.js";
 import type { Budget } from "./budget.js";
+import { mayPass } from "./failures.js";
 import { MultipartUpload, partSizeFor } from "./multipart-upload.js";
 import { persistently } from "./retry.js";
 
@@ -20,6 +21,8 @@ interface CopyLimits {
 export class ObjectCopier {
   private upload: MultipartUpload | undefined;
   private copying: Promise<void> | undefined;
+  /** S3 goes on with a copy whose request was cut off, perhaps for minutes. */
+  private mayStillLand = false;
   private readonly discarded = new AbortController();
 
   constructor(
@@ -44,13 +47,15 @@ export class ObjectCopier {
     await this.copying.catch(() => this.upload?.abort());
     // Even a copy that failed may have gone through.
     await this.bucket.deleteOne(this.key);
+    // The failure keeps the reservation, so that the janitor looks at the key again.
+    if (this.mayStillLand) throw new ClaimcheckError("UNAVAILABLE", "Storage may still be making a discarded copy.");
   }
 
   private async copy(): Promise<void> {
     const { bucket, source, key } = this;
     const { budget, largestCopy, retryFor } = this.limits;
     const persistence = { retryFor, signal: this.discarded.signal };
-    if (source.size <= largestCopy) await persistently(() => bucket.copy(source.key, key, source.size), persistence);
+    if (source.size <= largestCopy) await persistently(() => this.copyWhole(), persistence);
     else {
       const partSize = Math.max(Math.min(largestCopy, copiedPart), partSizeFor(source.size));
       this.upload = new MultipartUpload(bucket, key, budget, persistence);
@@ -60,5 +65,12 @@ export class ObjectCopier {
     }
     if ((await persistently(() => bucket.head(key), persistence))?.size === source.size) return;
     throw new ClaimcheckError("UNAVAILABLE", "Storage made a copy that is not whole.");
+  }
+
+  private async copyWhole(): Promise<void> {
+    await this.bucket.copy(this.source.key, this.key, this.source.size).catch((error: unknown) => {
+      this.mayStillLand ||= mayPass(error);
+      throw error;
+    });
   }
 }

@@ -36,12 +36,9 @@ export class S3Resumables implements ResumableStorage<S3State> {
 
   async sizeOf(id: string): Promise<number> {
     const site = this.siteOf(id, 0);
-    const sizes = [...(await site.listFolder()).values()];
-    for await (const { UploadId } of this.bucket.unfinished(site.file)) {
-      const parts = await site.listParts(UploadId).catch(ignoring("NoSuchUpload"));
-      for (const { Size = 0 } of parts?.values() ?? []) sizes.push(Size);
-    }
-    return sizes.reduce((sum, size) => sum + size, 0);
+    let size = sum([...(await site.listFolder()).values()]);
+    for await (const { UploadId } of this.bucket.unfinished(site.file)) size += await sizeOfParts(site, UploadId);
+    return size;
   }
 
   async remove(ids: string[]): Promise<Map<string, Error>> {
@@ -67,7 +64,12 @@ export class S3Resumables implements ResumableStorage<S3State> {
   private async removeOne(site: ResumableSite): Promise<void> {
     const { bucket } = this;
     const sizes = await site.listFolder();
-    if (sizes.has(site.marker)) for await (const upload of bucket.unfinished(site.file)) await bucket.abort(upload);
+    for await (const upload of sizes.has(site.marker) ? bucket.unfinished(site.file) : []) {
+      // Another process may be replacing the file with these parts, and an abort that met its completion could take
+      // them from under the file. That process aborts them itself, or else the janitor does.
+      const mayReplace = (await site.publishedSize()) && (await sizeOfParts(site, upload.UploadId));
+      if (!mayReplace) await bucket.abort(upload);
+    }
     const [failure] = (await bucket.delete([...sizes.keys()])).values();
     if (failure) throw failure;
   }
@@ -75,4 +77,13 @@ export class S3Resumables implements ResumableStorage<S3State> {
   private siteOf(id: string, retryFor: number | undefined): ResumableSite {
     return new ResumableSite(this.bucket, this.layout, id, this.budget, { retryFor });
   }
+}
+
+async function sizeOfParts(site: ResumableSite, uploadId: string | undefined): Promise<number> {
+  const parts = await site.listParts(uploadId).catch(ignoring("NoSuchUpload"));
+  return sum([...(parts?.values() ?? [])].map(({ Size = 0 }) => Size));
+}
+
+function sum(sizes: number[]): number {
+  return sizes.reduce((total, size) => total + size, 0);
 }
