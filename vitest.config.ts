@@ -33,15 +33,23 @@ export default defineConfig({
       { extends: true, test: { name: "browser", include: ["test/browser/**/*.test.ts"] } },
       {
         extends: true,
-        test: { ...withServers, name: "cluster", include: ["test/{cluster,conformance,life-cycle}/**/*.test.ts"] },
+        test: {
+          ...withServers,
+          name: "cluster",
+          include: ["test/{cluster,conformance,life-cycle}/**/*.test.ts"],
+          exclude: ["**/*.ceph.test.ts"],
+        },
       },
       {
         extends: true,
-        // The tests of storage and of resuming once more, with Ceph in the place of Swift.
+        // The tests of storage and of resuming once more, with Ceph in the place of Swift, and those too big for Swift.
         test: {
           ...withServers,
           name: "ceph",
-          include: ["test/{conformance/storage,life-cycle/resuming,cluster/s3-copy,cluster/s3-resum}*.test.ts"],
+          include: [
+            "test/{conformance/storage,life-cycle/resuming,cluster/s3-copy,cluster/s3-resum}*.test.ts",
+            "test/cluster/*.ceph.test.ts",
+          ],
         },
       },
       { extends: true, test: { name: "tools", include: ["test/tools/**/*.test.ts"] } },
