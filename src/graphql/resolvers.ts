@@ -10,7 +10,8 @@ import type { FieldReader } from "../uploads/claims/fields.js";
 import { getUploads, type ListOptions, listByRecord, listUploads } from "../uploads/claims/find.js";
 import { restoreUploads } from "../uploads/claims/restore.js";
 import { checkIds, checkInteger, checkKey, invalidInput, maxIdsPerCall } from "../uploads/input.js";
-import { keptRuns } from "../uploads/ports/catalog.js";
+import { type CopyOptions, copyUploads } from "../uploads/intake/copy.js";
+import { keptRuns } from "../uploads/sweep/sweep.js";
 import type { StoredUpload, UploadRow } from "../uploads/upload.js";
 
 /** The context of the resolvers. The operations of a batch share one, and so share its bounds. */
@@ -112,6 +113,13 @@ export const rootResolvers: Record<string, RootResolver> = {
     narrowedBy: ["selection"],
     resolve: async ({ selection, ...to }: Selecting<Destination>, { service, requestId }) => ({
       movedIds: await moveUploads(service, selection, to, { requestId }),
+    }),
+  },
+  copyUploads: {
+    access: "manage",
+    narrowedBy: ["selection"],
+    resolve: async ({ selection, ...options }: Selecting<CopyOptions>, { service, requestId }) => ({
+      uploads: await copyUploads(service, selection, options, { requestId }),
     }),
   },
   updateUploads: {

@@ -19,6 +19,7 @@ import {
 import { restoreUploads } from "../uploads/claims/restore.js";
 import type { UploadSelection } from "../uploads/claims/selection.js";
 import { checkInteger, checkKey, checkKeys, invalidInput } from "../uploads/input.js";
+import { type CopyOptions, copyUploads } from "../uploads/intake/copy.js";
 import type { Tally, Transaction, Usage } from "../uploads/ports/catalog.js";
 import { isUploadId, type Upload } from "../uploads/upload.js";
 import { readFieldsWithinBound } from "./bounded-fields.js";
@@ -51,6 +52,8 @@ export interface Uploads {
   delete(target: readonly string[] | RecordTarget, options?: WriteOptions): Promise<{ deletedIds: string[] }>;
   /** Appends claimed uploads to another slot. Their IDs and links stay. */
   move(selection: UploadSelection, to: Destination, options?: WriteOptions): Promise<{ movedIds: string[] }>;
+  /** Makes a pending upload of each claimed one, in order, and all or none. */
+  copy(selection: UploadSelection, options?: CopyOptions): Promise<{ uploads: Upload[] }>;
   update(selection: UploadSelection, changes: UpdateInput, options?: WriteOptions): Promise<{ updatedIds: string[] }>;
   /** Puts uploads of the trash back in their places. */
   restore(selection: UploadSelection, options?: WriteOptions): Promise<{ restoredIds: string[] }>;
@@ -151,6 +154,11 @@ export function createUploads(service: Service, fail: (error: unknown) => never)
       }),
     move: (selection, to, options) =>
       attempt(async () => ({ movedIds: await moveUploads(service, selection, to, strictly(options)) })),
+    copy: (selection, options = {}) =>
+      attempt(async () => {
+        const rows = await copyUploads(service, selection, options, {});
+        return { uploads: rows.map(await readFieldsWithinBound(service, rows)) };
+      }),
     update: (selection, changes, options) =>
       attempt(async () => ({ updatedIds: await updateUploads(service, selection, changes, strictly(options)) })),
     restore: (selection, options) =>

@@ -1,5 +1,6 @@
 import { expect } from "vitest";
-import { keptRuns, reservationLease } from "../../src/uploads/ports/catalog.js";
+import { reservationLease } from "../../src/uploads/intake/quota.js";
+import { keptRuns } from "../../src/uploads/sweep/sweep.js";
 import { newUploadId } from "../../src/uploads/upload.js";
 import { add, claim, everything, fileOf, listed, reservationOf, statuses, ttl } from "./rows.js";
 import { outcomeOf, times } from "./subjects.js";

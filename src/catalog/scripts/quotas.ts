@@ -1,7 +1,7 @@
 import { and, eq, gt, lte, ne, type SQL, sql } from "drizzle-orm";
 import { ClaimcheckError } from "../../base/errors.js";
-import { grant } from "../../uploads/intake/quota.js";
-import { type Reservation, reservationLease, type Tally } from "../../uploads/ports/catalog.js";
+import { grant, reservationLease } from "../../uploads/intake/quota.js";
+import type { Reservation, Tally } from "../../uploads/ports/catalog.js";
 import type { TenantCap } from "../../uploads/ports/rows.js";
 import * as where from "../conditions.js";
 import { atMost, type Dialect, given } from "../dialect.js";

@@ -1,11 +1,6 @@
 import { and, type Column, desc, eq, gt, lte, ne, or, type SQL, sql } from "drizzle-orm";
-import {
-  type EraseTarget,
-  type JanitorRun,
-  keptRuns,
-  type MarkedRow,
-  type PurgeTarget,
-} from "../../uploads/ports/catalog.js";
+import type { EraseTarget, JanitorRun, MarkedRow, PurgeTarget } from "../../uploads/ports/catalog.js";
+import { keptRuns } from "../../uploads/sweep/sweep.js";
 import * as where from "../conditions.js";
 import { atMost, type Condition, type Dialect } from "../dialect.js";
 import type { Columns, Fate } from "../rows.js";

@@ -1,9 +1,7 @@
 import { hasTraits } from "../../content-type/traits.js";
 import type { Store } from "../context.js";
-import { detectIn, toTraits } from "../stored-file.js";
+import { detectIn } from "../stored-file.js";
 import type { LiveRow } from "../upload.js";
-
-export { toTraits };
 
 const filesAtOnce = 8;
 

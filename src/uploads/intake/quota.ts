@@ -3,7 +3,8 @@ import { formatLimit } from "../../base/units.js";
 import type { Limits } from "../context.js";
 import type { Reservation, Tally } from "../ports/catalog.js";
 
-export { reservationLease } from "../ports/catalog.js";
+/** How long a reservation holds its share unless it is renewed, in milliseconds. */
+export const reservationLease = 60_000;
 
 export function quotaLimit(limits: Limits): Tally {
   return { count: limits.maxPendingFilesPerOwner, bytes: limits.maxPendingBytesPerOwner };

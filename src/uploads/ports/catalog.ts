@@ -115,9 +115,6 @@ interface Housekeeping {
   close(): Promise<void>;
 }
 
-export const keptRuns = 50;
-export const reservationLease = 60_000;
-
 export type MarkedRow = Pick<UploadRow, "id" | "filename" | "contentType" | "sha256" | "inDoubt">;
 /** What the bytes tell. A row that never finished arriving has an empty type and digest. */
 export type FileFacts = Pick<UploadRow, "contentType" | "size" | "sha256"> & Traits;

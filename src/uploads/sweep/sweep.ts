@@ -5,9 +5,10 @@ import { countSweep, noticeRestore } from "./history.js";
 import { purge } from "./purge.js";
 import { clearStrayPieces } from "./stray-pieces.js";
 
-export { purge };
-
 const batchSize = 250;
+
+/** How many of the janitor's runs the catalog remembers. */
+export const keptRuns = 50;
 
 /** A file or reservation that has shown no sign of life for this long belongs to a process that died. */
 export const staleAfter = 5 * 60_000;
