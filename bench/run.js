@@ -3,7 +3,18 @@ import { cpus, totalmem } from "node:os";
 import { GiB, rounds, whole } from "./harness.js";
 
 // Each function that one of these files exports is a section.
-const files = ["transfers", "downloads", "copies", "queries", "images", "resumable", "catalog", "cluster", "rolling"];
+const files = [
+  "transfers",
+  "downloads",
+  "copies",
+  "import",
+  "queries",
+  "images",
+  "resumable",
+  "catalog",
+  "cluster",
+  "rolling",
+];
 const sections = Object.assign({}, ...(await Promise.all(files.map((file) => import(`./${file}.js`)))));
 // These two run only by name, because they install servers.
 const usual = Object.keys(sections).filter((name) => name !== "cluster" && name !== "rolling");
