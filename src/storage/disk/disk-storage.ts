@@ -55,6 +55,10 @@ export class DiskStorage implements Storage {
     return readSmallFile(this.layout.file(id), size).catch((error: unknown) => this.missingFile(error));
   }
 
+  pathOf(id: string): string {
+    return this.layout.file(id);
+  }
+
   /** One at a time, which leaves the other threads of the pool to requests. */
   async remove(ids: string[]): Promise<Map<string, Error>> {
     const failures = new Map<string, Error>();

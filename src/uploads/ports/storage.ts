@@ -25,6 +25,8 @@ export interface Storage extends Upkeep {
   readSmall(id: string, size: number): Promise<Buffer | undefined>;
   /** A URL at which storage itself serves the bytes, if it can. It does not check that they are there. */
   presign?(id: string, options: PresignOptions): Promise<string>;
+  /** Where another process on this machine can read the bytes, if it can. It does not check that they are there. */
+  pathOf?(id: string): string;
   /** Removes what it can, durably, and returns the failures by ID. Bytes that are already gone are no failure. */
   remove(ids: string[]): Promise<Map<string, Error>>;
   stat(id: string): Promise<StoredFile | undefined>;
