@@ -7,7 +7,6 @@ import { checkKeys, checkOptionalKey, checkTenancy, maxIdsPerCall, type Tenancy 
 import { type Policy, policyNamed } from "../policy.js";
 import type { NewFile } from "../ports/catalog.js";
 import type { LiveRow, StoredUpload } from "../upload.js";
-import type { Intake } from "./intake.js";
 import { bytesOf, receive } from "./receive.js";
 
 export interface CopyOptions extends Tenancy {
@@ -33,42 +32,37 @@ export async function copyUploads(
   const known = { knownCount: originals.length, knownSize: bytesOf(originals) };
   const terms = { owner, tenant, maxTenantBytes, policy: briefestPolicy(context, originals), quotaKey: null, ...known };
 
-  const fill = async (intake: Intake): Promise<NewFile[]> => {
+  const copies = await receive(context, terms, async (intake) => {
     const files: NewFile[] = [];
     for (const original of originals) {
-      const { formField, filename, contentType, size, sha256, image, charset, policy } = await withTraits(
-        context,
-        original,
-      );
-      const kept = { formField, filename, contentType, size, sha256, image, charset, policy };
-      const id = await intake.addCopy(original);
-      files.push({ ...kept, id, owner, tenant, fields: [], metadata: metadata.get(original.id) });
+      const facts = factsOf(await withTraits(context, original));
+      files.push({ ...facts, id: await intake.addCopy(original), owner, tenant, metadata: metadata.get(original.id) });
     }
     return files;
-  };
-  const copies = await receive(context, terms, fill).catch(async (error: unknown) => {
-    throw (systemCode(error) === "UNAVAILABLE" && (await whichHasGone(context, originals))) || error;
+  }).catch(async (error: unknown) => {
+    if (systemCode(error) === "UNAVAILABLE") await assertNoneSwept(context, originals);
+    throw error;
   });
-  audit(
-    context.log,
-    "copy",
-    copies.map(({ id }) => id),
-    acting,
-  );
+  const ids = copies.map(({ id }) => id);
+  audit(context.log, "copy", ids, acting);
   return copies;
 }
 
+/** What a copy keeps of its original. The text fields stay with the request that sent them. */
+function factsOf(original: LiveRow): Omit<NewFile, "id" | "owner"> {
+  const { formField, filename, contentType, size, sha256, image, charset, policy } = original;
+  return { formField, filename, contentType, size, sha256, image, charset, policy, fields: [] };
+}
+
 /** Storage that is halfway through removing a large original can only say that it failed. The rows know better. */
-async function whichHasGone({ catalog }: Context, originals: LiveRow[]): Promise<Error | undefined> {
+async function assertNoneSwept({ catalog }: Context, originals: LiveRow[]): Promise<void> {
   const rows = await catalog.get(originals.map(({ id }) => id)).catch(() => originals);
   const kept = new Set(rows.filter(({ marked }) => !marked).map(({ id }) => id));
   const id = originals.find((original) => !kept.has(original.id))?.id;
-  return id === undefined
-    ? undefined
-    : new ClaimcheckError("NOT_FOUND", `Upload ${id} was deleted while it was being copied.`, { id });
+  if (id) throw new ClaimcheckError("NOT_FOUND", `Upload ${id} was deleted while it was being copied.`, { id });
 }
 
-/** The copies expire together, by the shortest ttl among their policies. One that is no longer declared has the default's. */
+/** The copies expire together, by the shortest ttl of their policies. A policy that has gone counts as the default. */
 function briefestPolicy({ policies }: Context, originals: LiveRow[]): Policy {
   return originals
     .map(({ policy }) => policies.get(policy) ?? policyNamed(policies, "default"))
