@@ -5,8 +5,6 @@ import type { Terms } from "../uploads/intake/receive.js";
 import { type Policy, policyNamed } from "../uploads/policy.js";
 import { lostAndFound, type UploadRow, type UploadStatus } from "../uploads/upload.js";
 
-export type { Tenancy };
-
 // Who may do what is decided in this file alone, for REST and GraphQL.
 
 export type Caller =

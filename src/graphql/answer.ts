@@ -5,6 +5,15 @@ import { limits } from "./limits.js";
 /** In characters. JSON.stringify holds its whole text on the heap, at up to four times its size. */
 const pieceSize = 64 * 1024;
 
+/** JSON that stays text until its piece of the answer is written. Parsed, it can take twenty times the memory. */
+export class JsonText {
+  constructor(readonly text: string) {}
+
+  toJSON(): unknown {
+    return JSON.parse(this.text);
+  }
+}
+
 export function answerTooLarge(what = formatLimit(limits.answer.bytes), limit = limits.answer.bytes): GraphQLError {
   const advice = "Ask for fewer uploads or fields at a time. Any mutation that has run stays done.";
   return new GraphQLError(`The answer would hold more than ${what}. ${advice}`, { extensions: { limit } });
@@ -43,6 +52,7 @@ function* piecesOf(value: unknown, weight = weightOf(value)): Generator<string> 
 /** The least that a value's JSON can take. */
 function weightOf(value: unknown): number {
   if (typeof value === "string") return value.length + 2;
+  if (value instanceof JsonText) return value.text.length;
   let weight = 1;
   if (Array.isArray(value)) for (const item of value) weight += weightOf(item) + 1;
   else if (typeof value === "object") {

@@ -107,7 +107,7 @@ async function add(exchange: Exchange): Promise<Reply> {
 
 async function terminate(exchange: Exchange): Promise<Reply> {
   assertVersion(exchange);
-  await exchange.service.resumables.terminate(exchange.id);
+  await exchange.service.resumables.terminate(exchange.id, { requestId: exchange.requestId });
   return { status: 204 };
 }
 
