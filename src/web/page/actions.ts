@@ -2,6 +2,7 @@ import { metadataOf } from "../../client/metadata.js";
 import { abandon } from "../../client/resumable.js";
 import type { ClaimInput, UploadOptions } from "../../client/types.js";
 import type { Api, Listed } from "./api.js";
+import { copy } from "./clipboard.js";
 import { find } from "./dom.js";
 import { announce } from "./notices.js";
 import { showRecipe } from "./recipe-panel.js";
@@ -61,17 +62,50 @@ export class Actions {
   }
 
   async delete(upload: Listed): Promise<void> {
-    if (!confirm(`Delete ${upload.filename} from ${upload.record}? This cannot be undone.`)) return;
-    await this.api.graphql("mutation ($id: ID!) { deleteUploads(ids: [$id]) { deletedIds } }", { id: upload.id });
-    await this.done(recipes.deleteRecipe(this.server, upload));
+    const question = `Delete ${upload.filename} from ${upload.record}? Unless the server keeps a trash, this is final.`;
+    if (!confirm(question)) return;
+    await this.run(recipes.deleteRecipe(this.server, upload));
   }
 
-  downloaded(upload: Listed): void {
+  async rename(upload: Listed): Promise<void> {
+    const filename = prompt("The new name:", upload.filename);
+    if (filename && filename !== upload.filename) await this.run(recipes.renameRecipe(this.server, upload, filename));
+  }
+
+  async move(upload: Listed): Promise<void> {
+    const record = prompt(`The record that ${upload.filename} belongs to:`);
+    const slot = record && prompt("Its slot:", upload.slot ?? "");
+    if (record && slot) await this.run(recipes.moveRecipe(this.server, upload, record, slot));
+  }
+
+  restore(upload: Listed): Promise<void> {
+    return this.run(recipes.restoreRecipe(this.server, upload));
+  }
+
+  /** The control is a link, so the browser does the rest. */
+  download(upload: Listed): void {
     showRecipe(recipes.downloadRecipe(this.server, upload));
   }
 
-  linked(upload: Listed): void {
+  async fetch({ id, filename }: Listed): Promise<void> {
+    const href = URL.createObjectURL(await this.api.content(id));
+    Object.assign(document.createElement("a"), { href, download: filename }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  }
+
+  copyLink(upload: Listed, row: HTMLElement): Promise<void> {
     showRecipe(recipes.linkRecipe(this.server, upload));
+    const link = Object.assign(find(".link", row), { textContent: upload.shared });
+    return copy(link, find('[data-action="copyLink"]', row), "Copy link");
+  }
+
+  /** Sends the very mutation that it then shows. One that names no upload found this one changed meanwhile. */
+  private async run(recipe: recipes.Recipe): Promise<void> {
+    const changed = Object.values(await this.api.graphql<object>(recipe.graphql))
+      .flatMap(Object.values)
+      .flat();
+    if (changed.length === 0) throw new Error("Someone has changed this upload since the list was drawn.");
+    await this.done(recipe);
   }
 
   private done(recipe: recipes.Recipe): Promise<void> {

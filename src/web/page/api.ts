@@ -13,11 +13,14 @@ export interface Listed {
   contentType: string;
   size: number;
   owner: string | null;
+  tenant: string | null;
+  metadata: object;
   record: string | null;
   slot: string | null;
   image: { width: number; height: number } | null;
   createdAt: string;
   expiresAt: string | null;
+  deletedAt: string | null;
   /** The signed link to hand on, which starts at `publicUrl`. */
   shared: string;
   /** These two are on the page's own origin: `publicUrl` may name another, which the page's CSP would block. */
@@ -44,41 +47,49 @@ export interface JanitorRun {
   error: string | null;
 }
 
-export type Totals = Record<
-  "incomplete" | "pending" | "claimed" | "expired" | "deleting",
-  { count: number; bytes: number }
->;
+export type Tallies = Record<string, { count: number; bytes: number }>;
 
-export interface Snapshot {
-  pending: Listing;
-  claimed: Listing;
+export const lostAndFound = "lost+found";
+export const listNames = ["lost", "pending", "claimed", "trash"] as const;
+export type ListName = (typeof listNames)[number];
+
+export interface Snapshot extends Record<ListName, Listing> {
   policies: Policy[];
-  stats: Totals & { janitorRuns: JanitorRun[] };
+  stats: Tallies;
+  janitor: { janitorRuns: JanitorRun[] };
+  /** Of the tenant that is searched for. */
+  usage?: Tallies;
 }
+
+const tallies = (...names: string[]): string => names.map((name) => `${name} { count bytes }`).join(" ");
 
 const overview = `policies { name ttl fields { name kind required maxSize accept } }
-  stats {
-    incomplete { count bytes } pending { count bytes } claimed { count bytes }
-    expired { count bytes } deleting { count bytes }
-    janitorRuns(last: 5) { startedAt removed bytes failed error }
-  }`;
+  stats { ${tallies("incomplete", "pending", "claimed", "deleted", "expired", "deleting")} }
+  janitor: stats { janitorRuns(last: 5) { startedAt removed bytes failed error } }`;
 
 const listed = `fragment listed on UploadedFile {
-  id status filename contentType size image { width height } owner record slot createdAt expiresAt
-  url thumbnail: url(kind: CACHEABLE, variant: "thumbnail")
+  id status filename contentType size image { width height } owner tenant metadata record slot
+  createdAt expiresAt deletedAt url thumbnail: url(kind: CACHEABLE, variant: "thumbnail")
 }`;
 
-const listsQuery = `query ($pending: Int, $claimed: Int, $record: String, $owner: String) {
-  pending: uploads(filter: { status: PENDING, record: $record, owner: $owner }, first: $pending, newestFirst: true) {
-    ...listing
-  }
-  claimed: uploads(filter: { status: CLAIMED, record: $record, owner: $owner }, first: $claimed, newestFirst: true) {
-    ...listing
-  }
-  ${overview}
-}
-fragment listing on UploadConnection { nodes { ...listed } pageInfo { hasNextPage } }
-${listed}`;
+const searched = "record: $record, owner: $owner, tenant: $tenant";
+const filters: Record<ListName, string> = {
+  lost: `record: "${lostAndFound}"`,
+  pending: `status: PENDING, ${searched}`,
+  claimed: `status: CLAIMED, ${searched}`,
+  trash: `deleted: true, ${searched}`,
+};
+const lists = listNames.map(
+  (name) => `${name}: uploads(filter: { ${filters[name]} }, first: $${name}, newestFirst: true) {
+    nodes { ...listed } pageInfo { hasNextPage }
+  }`,
+);
+
+const listsQuery = (byTenant: boolean): string => `query (
+  ${listNames.map((name) => `$${name}: Int`).join()}, $record: String, $owner: String, $tenant: String${byTenant ? "!" : ""}
+) {
+  ${lists.join(" ")} ${overview} ${byTenant ? `usage(tenant: $tenant) { ${tallies("pending", "claimed", "deleted")} }` : ""}
+} ${listed}`;
 
 const oneQuery = `query ($id: ID!) { upload(id: $id) { ...listed } ${overview} } ${listed}`;
 
@@ -100,15 +111,26 @@ export class Api {
     return connect({ url: this.base, token: this.key });
   }
 
-  async snapshot(sizes: { pending: number; claimed: number }, search: Search | undefined): Promise<Snapshot> {
+  async snapshot(sizes: Record<string, number>, search: Search | undefined): Promise<Snapshot> {
     const snapshot: Snapshot =
       search?.by === "id"
         ? await this.snapshotOf(search.text)
-        : await this.graphql(listsQuery, { ...sizes, ...(search && { [search.by]: search.text }) });
-    for (const listing of [snapshot.pending, snapshot.claimed]) {
-      listing.nodes = listing.nodes.map((upload) => this.withLinks(upload));
-    }
+        : await this.graphql(listsQuery(search?.by === "tenant"), {
+            ...sizes,
+            ...(search && { [search.by]: search.text }),
+          });
+    for (const name of listNames) snapshot[name].nodes = snapshot[name].nodes.map((upload) => this.withLinks(upload));
+    // What is lost has a list of its own.
+    if (!search) snapshot.claimed.nodes = snapshot.claimed.nodes.filter(({ record }) => record !== lostAndFound);
     return snapshot;
+  }
+
+  /** For an upload that no link opens. */
+  async content(id: string): Promise<Blob> {
+    const headers = this.key === undefined ? undefined : { authorization: `Bearer ${this.key}` };
+    const response = await fetch(`${this.base}/uploads/${id}/content`, { headers });
+    if (!response.ok) throw new Error(`The download failed with the status ${response.status}.`);
+    return response.blob();
   }
 
   async graphql<Data>(query: string, variables?: object): Promise<Data> {
@@ -119,11 +141,11 @@ export class Api {
 
   private async snapshotOf(id: string): Promise<Snapshot> {
     const { upload, ...rest } = await this.graphql<Snapshot & { upload: Listed | null }>(oneQuery, { id });
-    const listing = (status: string): Listing => ({
-      nodes: upload?.status === status ? [upload] : [],
+    const listing = (status?: string): Listing => ({
+      nodes: upload && upload.status === status ? [upload] : [],
       pageInfo: { hasNextPage: false },
     });
-    return { ...rest, pending: listing("PENDING"), claimed: listing("CLAIMED") };
+    return { ...rest, lost: listing(), trash: listing(), pending: listing("PENDING"), claimed: listing("CLAIMED") };
   }
 
   private withLinks(upload: Listed): Listed {

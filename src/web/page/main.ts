@@ -1,6 +1,6 @@
 import { hasCode } from "../../client/errors.js";
 import { Actions } from "./actions.js";
-import { Api, type Snapshot } from "./api.js";
+import { Api, listNames, type Snapshot } from "./api.js";
 import { find } from "./dom.js";
 import { onFiles } from "./drop-zone.js";
 import { askForKey, onKey, showDashboard } from "./key-prompt.js";
@@ -17,8 +17,7 @@ const refreshInterval = 5000;
 
 const api = new Api();
 const actions = new Actions(api, refresh);
-const pending = new UploadList(find("#pending"), actions);
-const claimed = new UploadList(find("#claimed"), actions);
+const lists = listNames.map((name) => new UploadList(name, actions));
 const policyForm = new PolicyForm();
 const transfers = new Transfers(actions);
 
@@ -32,7 +31,8 @@ let timer: ReturnType<typeof setTimeout> | undefined;
 async function refresh(): Promise<void> {
   clearTimeout(timer);
   const turn = ++lastAsked;
-  const [outcome] = await Promise.allSettled([api.snapshot({ pending: pending.size, claimed: claimed.size }, search)]);
+  const sizes = Object.fromEntries(lists.map(({ name, size }) => [name, size]));
+  const [outcome] = await Promise.allSettled([api.snapshot(sizes, search)]);
   // A slow answer must not bring back what a later one has removed.
   if (turn < lastSettled) return;
   lastSettled = turn;
@@ -57,8 +57,8 @@ function refreshIfWatched(): void {
 function show(snapshot: Snapshot): void {
   if (!shown) showRecipe(firstRecipe(actions.server));
   shown = snapshot;
-  pending.show(snapshot.pending);
-  claimed.show(snapshot.claimed);
+  for (const list of lists) list.show(snapshot[list.name]);
+  find("#lost").hidden = snapshot.lost.nodes.length === 0;
   find("#dashboard").classList.toggle("searching", search !== undefined);
   policyForm.show(snapshot.policies);
   showDashboard(api.key !== undefined);
@@ -66,8 +66,8 @@ function show(snapshot: Snapshot): void {
 }
 
 function tick(): void {
-  pending.tick(api.clock.now());
-  if (shown) showStats(shown.stats, api.clock.now());
+  for (const list of lists) list.tick(api.clock.now());
+  if (shown) showStats(shown, api.clock.now());
 }
 
 /** Forgets the key, the signed links that it fetched, and any answer that is still on its way. */
@@ -76,7 +76,7 @@ function lock(problem?: Error): void {
   shown = undefined;
   lastSettled = lastAsked + 1;
   transfers.cancelAll();
-  for (const list of [pending, claimed]) list.keepOnly(new Set());
+  for (const list of lists) list.keepOnly(new Set());
   askForKey(problem);
 }
 
@@ -87,7 +87,7 @@ onKey((key) => {
 });
 onSearch(async (wanted) => {
   search = wanted;
-  for (const list of [pending, claimed]) list.restart();
+  for (const list of lists) list.restart();
   // An answer that is on its way was for the last search.
   lastSettled = lastAsked + 1;
   await refresh();

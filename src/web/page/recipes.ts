@@ -65,7 +65,27 @@ export function discardRecipe(server: Server, { id, filename }: Listed): Recipe 
 }
 
 export function deleteRecipe(server: Server, { id, filename }: Listed): Recipe {
-  return viaGraphql(server, `Deleted ${filename}. The janitor will remove its bytes.`, deleteMutation(id));
+  return viaGraphql(server, `Deleted ${filename}.`, deleteMutation(id));
+}
+
+export function renameRecipe(server: Server, upload: Listed, filename: string): Recipe {
+  const mutation = changeOf("updateUploads", upload, { filename }, "updatedIds");
+  return viaGraphql(server, `Renamed ${upload.filename}. Its links stay, and show the new name.`, mutation);
+}
+
+export function moveRecipe(server: Server, upload: Listed, record: string, slot: string): Recipe {
+  return viaGraphql(server, `Moved ${upload.filename}.`, changeOf("moveUploads", upload, { record, slot }, "movedIds"));
+}
+
+export function restoreRecipe(server: Server, upload: Listed): Recipe {
+  const mutation = changeOf("restoreUploads", upload, {}, "restoredIds");
+  return viaGraphql(server, `Restored ${upload.filename}. Its links work again.`, mutation);
+}
+
+function changeOf(field: string, { id, record }: Listed, keys: Record<string, string>, result: string): string {
+  const selection = `selection: { record: ${literal(record ?? "")}, ids: [${literal(id)}] }`;
+  const lines = [selection, ...Object.entries(keys).map(([name, key]) => `${name}: ${literal(key)}`)];
+  return `mutation {\n  ${field}(\n    ${lines.join("\n    ")}\n  ) { ${result} }\n}`;
 }
 
 function claimMutation({ ids, mode, ...keys }: Omit<ClaimInput, "previousIds">): string {

@@ -1,7 +1,7 @@
 import { find } from "./dom.js";
 
 export interface Search {
-  by: "record" | "owner" | "id";
+  by: "record" | "owner" | "tenant" | "id";
   text: string;
 }
 

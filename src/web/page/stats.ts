@@ -1,13 +1,12 @@
 import { formatBytes } from "../../base/units.js";
-import type { JanitorRun, Snapshot } from "./api.js";
+import type { JanitorRun, Snapshot, Tallies } from "./api.js";
 import { formatSpan } from "./clock.js";
 import { find, fromTemplate, setText } from "./dom.js";
 
-export function showStats({ janitorRuns, ...totals }: Snapshot["stats"], now: number): void {
-  for (const [status, { count, bytes }] of Object.entries(totals)) {
-    setText(find(`[data-tally="${status}"] b`), count.toLocaleString("en-US"));
-    setText(find(`[data-tally="${status}"] span`), formatBytes(bytes));
-  }
+export function showStats({ stats, usage, janitor: { janitorRuns } }: Snapshot, now: number): void {
+  showTallies("tally", stats);
+  showTallies("usage", usage ?? {});
+  find("#usage").hidden = !usage;
   const list = find("#janitor ul");
   while (list.children.length > janitorRuns.length) list.lastElementChild?.remove();
   for (const [index, run] of janitorRuns.entries()) {
@@ -16,6 +15,13 @@ export function showStats({ janitorRuns, ...totals }: Snapshot["stats"], now: nu
     setText(find("time", row), `${formatSpan(now - Date.parse(run.startedAt))} ago`);
     setText(find("span", row), outcomeOf(run));
     find("span", row).classList.toggle("danger", run.failed > 0 || run.error !== null);
+  }
+}
+
+function showTallies(kind: string, tallies: Tallies): void {
+  for (const [status, { count, bytes }] of Object.entries(tallies)) {
+    setText(find(`[data-${kind}="${status}"] b`), count.toLocaleString("en-US"));
+    setText(find(`[data-${kind}="${status}"] span`), formatBytes(bytes));
   }
 }
 

@@ -13,6 +13,8 @@ export class Thumbnail {
   constructor(
     private readonly frame: HTMLElement,
     private readonly filename: string,
+    /** False where no link opens the upload. */
+    private readonly hasLinks: boolean,
   ) {
     this.image.addEventListener("error", () => {
       this.failures++;
@@ -24,7 +26,7 @@ export class Thumbnail {
   renew({ image, contentType, size, thumbnail, url }: Listed): void {
     if (this.image.naturalWidth > 0) return;
     const isSmall = drawable.test(contentType) && size <= maxOriginalBytes;
-    this.sources = [...(image ? [thumbnail] : []), ...(isSmall ? [`${url}&inline=true`] : [])];
+    if (this.hasLinks) this.sources = [...(image ? [thumbnail] : []), ...(isSmall ? [`${url}&inline=true`] : [])];
     this.draw();
   }
 

@@ -1,5 +1,5 @@
 import type { Actions } from "./actions.js";
-import type { Listing } from "./api.js";
+import type { Listing, ListName } from "./api.js";
 import { find, removeRow, setText } from "./dom.js";
 import { UploadRow } from "./upload-row.js";
 
@@ -7,17 +7,19 @@ const pageSize = 25;
 /** The most that the server lists at once. */
 const maxSize = 500;
 
-/** The newest uploads of one status. A row that stays is never rebuilt or moved, so it keeps its focus and image. */
+/** The newest uploads of one kind. A row that stays is never rebuilt or moved, so it keeps its focus and image. */
 export class UploadList {
   /** How many to ask for. */
   size = pageSize;
   private readonly rows = new Map<string, UploadRow>();
+  private readonly section: HTMLElement;
 
   constructor(
-    private readonly section: HTMLElement,
+    readonly name: ListName,
     private readonly actions: Actions,
   ) {
-    find(".more button", section).addEventListener("click", () => {
+    this.section = find(`#${name}`);
+    find(".more button", this.section).addEventListener("click", () => {
       this.size = Math.min(this.size * 2, maxSize);
       actions.refresh();
     });
@@ -30,7 +32,7 @@ export class UploadList {
       const row = this.rows.get(upload.id) ?? new UploadRow(upload, this.actions);
       if (!this.rows.has(upload.id)) list.insertBefore(row.element, list.children[index] ?? null);
       this.rows.set(upload.id, row);
-      row.renewLinks(upload);
+      row.show(upload);
     }
     this.showFooter(nodes.length, pageInfo.hasNextPage);
   }

@@ -1,57 +1,60 @@
+import { printable } from "../../base/text.js";
 import { formatBytes } from "../../base/units.js";
 import type { Actions } from "./actions.js";
-import type { Listed } from "./api.js";
-import { copy } from "./clipboard.js";
+import { type Listed, lostAndFound } from "./api.js";
 import { formatSpan } from "./clock.js";
 import { find, fromTemplate, setText } from "./dom.js";
 import { showProblem } from "./notices.js";
 import { Thumbnail } from "./thumbnail.js";
 
+/** The template names the action of each control, and the kinds of upload that it is for. */
+type RowAction = "claim" | "move" | "restore" | "rename" | "copyLink" | "download" | "fetch" | "discard" | "delete";
+
 const dates = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
 
-/** One upload in a list. It is built once, and afterwards only its links and its countdown change. */
+/** One upload in a list. It is built once, so that it keeps its focus and its picture when its words change. */
 export class UploadRow {
   readonly element = fromTemplate("#upload-row");
   private readonly chip = find(".chip", this.element);
-  private readonly download = find<HTMLAnchorElement>("a", this.element);
   private readonly thumbnail: Thumbnail;
 
   constructor(
     private upload: Listed,
     actions: Actions,
   ) {
-    const { id, filename, size, contentType, image, owner, record, slot, createdAt } = upload;
+    const { id, filename, size, contentType, image, record, createdAt, deletedAt } = upload;
     const facts = [formatBytes(size), image && `${image.width} × ${image.height}`, contentType].filter(Boolean);
-    setText(find(".name", this.element), filename);
     setText(find(".facts", this.element), facts.join(" · "));
     setText(find(".id", this.element), id);
-    const date = { textContent: dates.format(new Date(createdAt)), dateTime: createdAt, title: createdAt };
-    Object.assign(find("time", this.element), date);
-    if (owner !== null) setText(find(".owner", this.element), `owner ${owner}`);
-    this.thumbnail = new Thumbnail(find(".thumb", this.element), filename);
+    const at = deletedAt ?? createdAt;
+    const date = `${deletedAt ? "Deleted " : ""}${dates.format(new Date(at))}`;
+    Object.assign(find("time", this.element), { textContent: date, dateTime: at, title: at });
+    if (record === null) this.chip.role = "timer";
 
-    if (record === null) {
-      this.chip.role = "timer";
-      this.onPress("claim", "Claim", () => actions.claim(upload));
-      this.onPress("remove", "Discard", () => actions.discard(upload));
-    } else {
-      setText(this.chip, `${record} / ${slot}`);
-      find('[data-action="claim"]', this.element).remove();
-      this.onPress("remove", "Delete", () => actions.delete(upload));
+    const kind = deletedAt ? "trash" : record === lostAndFound ? "lost" : record ? "claimed" : "pending";
+    this.thumbnail = new Thumbnail(find(".thumb", this.element), filename, kind === "pending" || kind === "claimed");
+    for (const control of this.controls()) {
+      const action = control.dataset.action as RowAction;
+      if (!control.dataset.for?.split(" ").includes(kind)) control.remove();
+      else this.onPress(control, (upload) => actions[action](upload, this.element));
     }
-    this.onPress("download", "Download", async () => actions.downloaded(upload));
-    this.onPress("copy", "Copy link", async () => {
-      const link = find(".link", this.element);
-      link.textContent = this.upload.shared;
-      actions.linked(upload);
-      await copy(link, find('[data-action="copy"]', this.element), "Copy link");
-    });
   }
 
   /** A signed link expires, so each refresh brings a new one. */
-  renewLinks(upload: Listed): void {
+  show(upload: Listed): void {
     this.upload = upload;
-    this.download.href = upload.url;
+    const { filename, owner, tenant, record, slot, metadata } = upload;
+    setText(find(".name", this.element), filename);
+    setText(find(".owner", this.element), owner === null ? "" : `owner ${owner}`);
+    setText(find(".tenant", this.element), tenant === null ? "" : `tenant ${tenant}`);
+    if (record !== null) setText(this.chip, `${record} / ${slot}`);
+    find(".metadata", this.element).hidden = Object.keys(metadata).length === 0;
+    setText(find(".metadata pre", this.element), JSON.stringify(metadata, null, 2).replace(/.+/g, printable));
+    for (const control of this.controls()) {
+      control.dataset.label ??= control.textContent;
+      control.ariaLabel = `${control.dataset.label} ${filename}`;
+      if (control instanceof HTMLAnchorElement) control.href = upload.url;
+    }
     this.thumbnail.renew(upload);
   }
 
@@ -62,17 +65,18 @@ export class UploadRow {
     this.chip.classList.toggle("urgent", left < 60_000);
   }
 
-  private onPress(action: string, label: string, work: () => Promise<void>): void {
-    const control = find(`[data-action="${action}"]`, this.element);
+  private controls(): HTMLElement[] {
+    return [...this.element.querySelectorAll<HTMLElement>("[data-action]")];
+  }
+
+  private onPress(control: HTMLElement, work: (upload: Listed) => unknown): void {
     const problem = find(".problem", this.element);
-    control.textContent = label;
-    control.ariaLabel = `${label} ${this.upload.filename}`;
     control.addEventListener("click", async () => {
       // Not `disabled`, which would drop the keyboard's focus.
       if (this.element.ariaBusy === "true") return;
       this.element.ariaBusy = "true";
       showProblem(problem);
-      await work().catch((error: unknown) => showProblem(problem, error));
+      await Promise.resolve(work(this.upload)).catch((error: unknown) => showProblem(problem, error));
       this.element.ariaBusy = "false";
     });
   }
