@@ -11,6 +11,7 @@ import { getUploads, type ListOptions, listByRecord, listUploads } from "../uplo
 import { restoreUploads } from "../uploads/claims/restore.js";
 import { checkIds, checkInteger, checkKey, invalidInput, maxIdsPerCall } from "../uploads/input.js";
 import { type CopyOptions, copyUploads } from "../uploads/intake/copy.js";
+import { noMetadata } from "../uploads/metadata.js";
 import { keptRuns } from "../uploads/sweep/sweep.js";
 import type { StoredUpload, UploadRow } from "../uploads/upload.js";
 
@@ -153,7 +154,8 @@ export const fileResolvers: Record<string, GraphQLFieldResolver<StoredUpload, Sc
   url: (upload, options: LinkOptions, { exchange }) =>
     exchange.service.grants.link(exchange.baseUrl(), exchange.caller, upload, options),
   fields: (upload, _, { fields }) => fields.read(upload),
-  metadata: (upload, _, { fields, exchange }) => (maySeeMetadata(exchange.caller) ? fields.metadata(upload) : {}),
+  metadata: (upload, _, { fields, exchange }) =>
+    maySeeMetadata(exchange.caller) ? fields.metadata(upload) : noMetadata,
 };
 
 async function visibleUploads({ service, caller }: Exchange, ids: string[]): Promise<(UploadRow | undefined)[]> {

@@ -10,6 +10,7 @@ import {
 import { authorize } from "../access/rules.js";
 import { schemaText } from "../base/packaged.js";
 import { invalidInput } from "../uploads/input.js";
+import { JsonText } from "./answer.js";
 import { fileResolvers, rootResolvers, type Scope } from "./resolvers.js";
 
 export const notAFileMessage = "An Upload must be a variable that the map of a multipart request fills.";
@@ -32,6 +33,7 @@ export function createSchema(): GraphQLSchema {
     field.resolve = fileResolvers[field.name];
   }
   assertScalarType(schema.getType("DateTime")).serialize = (date) => (date as Date).toISOString();
+  assertScalarType(schema.getType("UploadMetadata")).serialize = (text) => new JsonText(text as string);
 
   // By the time an operation runs, each file has been staged and its ID put in its place.
   const notAFile = (): never => {

@@ -1,7 +1,7 @@
-import { extrasWithinBound, fieldsIn, metadataIn, readExtras, tooManyFields } from "../uploads/claims/fields.js";
+import { extrasWithinBound, readExtras, tooManyFields, withExtras } from "../uploads/claims/fields.js";
 import type { Store } from "../uploads/context.js";
 import type { Extras } from "../uploads/ports/changes.js";
-import { type StoredUpload, toUpload, type Upload } from "../uploads/upload.js";
+import type { StoredUpload, Upload } from "../uploads/upload.js";
 
 /**
  * Reads the extras for an answer that cannot end early, unless they are given, and returns a function that makes an
@@ -17,7 +17,7 @@ export async function readFieldsWithinBound(
   const extras = given ?? (await readExtras(store, wanted));
   const [formIds, ids] = [new Set(wanted.formIds), new Set(wanted.ids)];
   return (row) => {
-    const upload = toUpload(row, fieldsIn(extras, row) ?? [], metadataIn(extras, row));
+    const upload = withExtras(extras, row);
     if (row.form && !formIds.has(row.form.id)) Object.defineProperty(upload, "fields", refused);
     if (row.metadataSize > 0 && !ids.has(row.id)) Object.defineProperty(upload, "metadata", refused);
     return upload;

@@ -20,7 +20,7 @@ export interface Wanted {
 /** Reads the extras in a query each, and in none if no upload has any. The uploads of one request share their fields. */
 export async function withFields(source: Source, uploads: StoredUpload[]): Promise<Upload[]> {
   const extras = await readExtras(source, wantedBy(uploads));
-  return uploads.map((upload) => toUpload(upload, fieldsIn(extras, upload) ?? [], metadataIn(extras, upload)));
+  return uploads.map((upload) => withExtras(extras, upload));
 }
 
 export async function readExtras({ catalog }: Source, { formIds, ids }: Wanted): Promise<Extras> {
@@ -30,12 +30,20 @@ export async function readExtras({ catalog }: Source, { formIds, ids }: Wanted):
   };
 }
 
-export function fieldsIn({ fields }: Extras, { form }: StoredUpload): FormField[] | undefined {
-  return form ? fields.get(form.id) : [];
+/** Metadata is parsed when it is first read, because parsed it can take twenty times the memory. */
+export function withExtras(extras: Extras, stored: StoredUpload): Upload {
+  const upload = toUpload(stored, fieldsIn(extras, stored));
+  const json = extras.metadata.get(stored.id);
+  if (json === undefined) return upload;
+  let parsed: Metadata | undefined;
+  return Object.defineProperty(upload, "metadata", {
+    get: () => (parsed ??= JSON.parse(json)),
+    set: (value: Metadata) => (parsed = value),
+  });
 }
 
-export function metadataIn({ metadata }: Extras, { id }: StoredUpload): Metadata {
-  return JSON.parse(metadata.get(id) ?? noMetadata);
+function fieldsIn({ fields }: Extras, { form }: StoredUpload): FormField[] {
+  return (form && fields.get(form.id)) ?? [];
 }
 
 function wantedBy(uploads: StoredUpload[]): Wanted {
@@ -84,12 +92,14 @@ export class FieldReader {
 
   read(upload: StoredUpload): FormField[] | Promise<FormField[]> {
     if (!upload.form) return [];
-    return this.ask({ ...upload, metadataSize: 0 }, upload.form.size).then((extras) => fieldsIn(extras, upload) ?? []);
+    return this.ask({ ...upload, metadataSize: 0 }, upload.form.size).then((extras) => fieldsIn(extras, upload));
   }
 
-  metadata(upload: StoredUpload): Metadata | Promise<Metadata> {
-    if (upload.metadataSize === 0) return {};
-    return this.ask({ ...upload, form: null }, upload.metadataSize).then((extras) => metadataIn(extras, upload));
+  /** As JSON. */
+  metadata(upload: StoredUpload): string | Promise<string> {
+    if (upload.metadataSize === 0) return noMetadata;
+    const asked = this.ask({ ...upload, form: null }, upload.metadataSize);
+    return asked.then(({ metadata }) => metadata.get(upload.id) ?? noMetadata);
   }
 
   private ask(upload: StoredUpload, size: number): Promise<Extras> {
