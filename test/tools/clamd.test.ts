@@ -7,6 +7,7 @@ import { parseSettings } from "../../src/config/settings.js";
 import { freePorts, launch } from "../cluster/servers/process.js";
 import { create } from "../library/support.js";
 import { claimMutation, formOf } from "../support/api.js";
+import { runCli } from "../support/cli.js";
 import { emptyDisk } from "../support/forms.js";
 import { scratch, startService } from "../support/service.js";
 import { begin, expectWhole } from "../support/tus.js";
@@ -70,6 +71,18 @@ test("every way in is scanned", async () => {
 
   for (const send of Object.values(ways)) await send(randomBytes(1_000_000));
   expect([server.disk().files.length, library.disk().files.length]).toEqual([5, 1]);
+});
+
+test("an import is scanned too", async () => {
+  const [cwd, { path }] = [scratch(), await startClamd()];
+  writeFileSync(join(cwd, "sound"), "sound");
+  writeFileSync(join(cwd, "marked"), mark);
+  writeFileSync(join(cwd, "manifest.csv"), "path,record\nmarked,r\nsound,r\n");
+  const { dataDir, disk } = await startService();
+  const env = { CLAIMCHECK_CLAMD: path };
+  const { code, stdout, stderr } = await runCli(["import", "manifest.csv", "--data-dir", dataDir], { cwd, env });
+  expect(stdout + stderr).toContain(found);
+  expect([code, disk().files.length]).toEqual([1, 1]);
 });
 
 test("over TCP, it passes an empty file and looks into a zip", async () => {
