@@ -28,7 +28,7 @@ async function migrate(flags: ReportFlags): Promise<void> {
 async function migrateCatalog({ databaseUrl, dataDir }: StoreLocation): Promise<Migrated | undefined> {
   if (databaseUrl) return (await import("../catalog/postgres/migrate.js")).migrate(databaseUrl);
   const path = catalogPathIn(resolve(dataDir));
-  await admitIfBackup(path, false);
+  await admitIfBackup(path);
   if (!existsSync(path)) return undefined;
   await assertWritable(resolve(dataDir), path);
   return (await import("../catalog/sqlite/open.js")).migrateSqliteCatalog(path);
