@@ -1,91 +1,31 @@
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { join, resolve } from "node:path";
-import { drizzle } from "drizzle-orm/node-postgres";
-import { CamelCasePlugin, Kysely, ParseJSONResultsPlugin, PostgresDialect } from "kysely";
-import pg from "pg";
-import { describe, expect, onTestFinished, test } from "vitest";
-import { createClaimcheck } from "../../src/index.js";
+import { expect, onTestFinished, test } from "vitest";
 import { outcomeOf, times } from "../conformance/subjects.js";
 import { startNode } from "../support/cli.js";
 import { scratch } from "../support/service.js";
-import { newStore } from "../support/store.js";
+import { application, asRoleWith, guide, open, recipe, releasedGrants } from "./application.js";
 import { newDatabase } from "./place.js";
-import { query } from "./servers/postgres.js";
+import { query, startPgBouncer } from "./servers/postgres.js";
 
-const guide = readFileSync("docs/guide/transactions.md", "utf8");
-
-/** The guide's snippet of this name, as a file that can import the project's packages. */
-function recipe(name) {
-  mkdirSync("node_modules/.cache", { recursive: true });
-  const folder = mkdtempSync(resolve("node_modules/.cache/recipe-"));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  const path = join(folder, `${name}.mjs`);
-  writeFileSync(path, guide.split(`// ${name}.js\n`)[1].split("```")[0]);
-  return path;
-}
-
-async function open(settings) {
-  const claimcheck = await createClaimcheck({ open: true, ttl: "1h", ...settings });
-  onTestFinished(claimcheck.close);
-  return claimcheck;
-}
-
-async function application() {
-  const { still, advance } = await newStore();
-  const url = still.databaseUrl;
-  const claimcheck = await open({ ...still, s3: undefined });
-  await query(url, "create table users (id text primary key, avatar_id text); insert into users values ('ann', null)");
-  const pool = new pg.Pool({ connectionString: url }).on("error", () => {});
-  onTestFinished(() => pool.end());
-  const { uploads } = claimcheck;
-  return {
-    ...{ url, claimcheck, uploads, pool, advance },
-    stage: async (meta) => (await uploads.stage(Buffer.from("x"), { filename: "a.txt", ...meta })).id,
-    held: async (record) => (await uploads.list({ record })).uploads.map(({ id }) => id),
-    avatar: async () => (await query(url, "select avatar_id from users"))[0].avatar_id,
-    async begin(how = "begin", at = url) {
-      const client = new pg.Client(at).on("error", () => {});
-      await client.connect();
-      onTestFinished(() => client.end());
-      await client.query(how);
-      return client;
-    },
-  };
-}
-
-const dialectOf = (pool) => new PostgresDialect({ pool });
-
-describe.each([
-  ["pg", "pg", (pool) => pool],
-  ["Drizzle", "drizzle", (pool) => drizzle(pool)],
-  ["Kysely", "kysely", (pool) => new Kysely({ dialect: dialectOf(pool) })],
-  [
-    "Kysely with plugins that change results",
-    "kysely",
-    (pool) => new Kysely({ dialect: dialectOf(pool), plugins: [new CamelCasePlugin(), new ParseJSONResultsPlugin()] }),
-  ],
-])("the guide's recipe for %s", (_, name, connect) => {
-  test("commits the row, the claim and the replacement together, or none of them", async () => {
-    const { url, claimcheck, pool, stage, held, avatar } = await application();
-    const { setAvatar } = await import(recipe(name));
-    const set = (id) => setAvatar(connect(pool), claimcheck, "ann", id);
-    const [first, second, foreign] = [await stage({ owner: "ann" }), await stage({ owner: "ann" }), await stage()];
-    await set(first);
-    expect(await outcomeOf(set(foreign))).toBe("NOT_FOUND");
-    await query(
-      url,
-      `create function refuse() returns trigger language plpgsql as $$ begin raise 'not at commit'; end $$;
+test("the guide's function commits the row, the claim and the replacement together, or none of them", async () => {
+  const { url, claimcheck, pool, stage, held, avatar } = await application();
+  const { setAvatar } = await import(recipe("pg"));
+  const set = (id) => setAvatar(pool, claimcheck, "ann", id);
+  const [first, second, foreign] = [await stage({ owner: "ann" }), await stage({ owner: "ann" }), await stage()];
+  await set(first);
+  expect(await outcomeOf(set(foreign))).toBe("NOT_FOUND");
+  await query(
+    url,
+    `create function refuse() returns trigger language plpgsql as $$ begin raise 'not at commit'; end $$;
       create constraint trigger refuse after update on users initially deferred for each row execute function refuse()`,
-    );
-    await expect(set(second)).rejects.toThrow(/commit/);
-    expect([await avatar(), await held("user:ann")]).toEqual([first, [first]]);
+  );
+  await expect(set(second)).rejects.toThrow(/commit/);
+  expect([await avatar(), await held("user:ann")]).toEqual([first, [first]]);
 
-    await query(url, "drop trigger refuse on users");
-    const more = await times(8, () => stage({ owner: "ann" }));
-    await Promise.all([second, ...more].map(set));
-    expect(await held("user:ann")).toEqual([await avatar()]);
-    expect(await claimcheck.janitor.runOnce()).toMatchObject({ removed: 9 });
-  });
+  await query(url, "drop trigger refuse on users");
+  const more = await times(8, () => stage({ owner: "ann" }));
+  await Promise.all([second, ...more].map(set));
+  expect(await held("user:ann")).toEqual([await avatar()]);
+  expect(await claimcheck.janitor.runOnce()).toMatchObject({ removed: 9 });
 });
 
 test("an application that is killed at any moment leaves its row and its slot agreeing", async () => {
@@ -203,6 +143,10 @@ test("what cannot work is refused by name, and claims nothing", async () => {
     [failed, "has already failed"],
     [await begin("begin", elsewhere), "is on another database"],
     [{}, "must have a method query"],
+    ...[undefined, {}, { rows: 1 }, [["00"]], [{ ANSWER: "00" }]].map((answer) => [
+      { query: async () => answer },
+      "rows",
+    ]),
   ];
   for (const [transaction, words] of cases) {
     const refusal = { code: "INVALID_INPUT", message: expect.stringContaining(words) };
@@ -217,19 +161,68 @@ test("what cannot work is refused by name, and claims nothing", async () => {
   );
 });
 
-test("another role needs the rights that the guide lists, and no more", async () => {
-  const { url, uploads, stage, held, begin } = await application();
-  const role = new URL(url).pathname.slice(1);
-  await query(url, `create role ${role}`);
-  const claim = { ids: [await stage()], record: "r", mode: "REPLACE" };
-  const transaction = await begin(`set role ${role}; begin`);
-  await expect(uploads.claim(claim, { transaction })).rejects.toThrow("lacks rights");
-  await query(url, /```sql\n(.*?)```/s.exec(guide)[1].replaceAll("application", role));
-  await transaction.query("rollback; begin");
-  await transaction.query(`set role ${role}`);
-  await uploads.claim(claim, { transaction });
-  await transaction.query("commit");
-  expect(await held("r")).toEqual(claim.ids);
+test("the guide lists the rights that release 1.1.0 asked for, and a role without them is told so", async () => {
+  expect(/```sql\n(.*?)```/s.exec(guide)[1]).toBe(releasedGrants);
+  const { url, uploads, stage, begin } = await application();
+  const transaction = await begin("begin", await asRoleWith(url, ""));
+  await expect(uploads.claim({ ids: [await stage()], record: "r" }, { transaction })).rejects.toThrow("lacks rights");
+});
+
+test("five transactions that fill PgBouncer's pool of five can each claim an upload with text fields", async () => {
+  const { url, dataDir, stage, begin, claimcheck: direct } = await application();
+  const fields = [{ name: "note", value: "hi" }];
+  const [old, ids] = [await times(5, () => stage()), await times(5, () => stage({ fields }))];
+  await times(5, (index) => direct.uploads.claim({ ids: [old[index]], record: `r${index}` }));
+  const pooler = await startPgBouncer(url, 5);
+  onTestFinished(pooler.remove);
+  const databaseUrl = pooler.url.split("?")[0];
+  const { uploads } = await open({ dataDir, databaseUrl });
+  const transactions = await times(5, () => begin("begin; select 1", databaseUrl));
+  const results = await times(5, (index) =>
+    uploads.claim({ ids: [ids[index]], record: `r${index}`, mode: "REPLACE" }, { transaction: transactions[index] }),
+  );
+  expect(results).toMatchObject(ids.map((id, index) => ({ uploads: [{ id, fields }], replacedIds: [old[index]] })));
+  await times(5, (index) => transactions[index].query("commit"));
+  expect(await uploads.getMany([...old, ...ids])).toMatchObject([
+    ...old.map(() => null),
+    ...ids.map(() => ({ status: "CLAIMED" })),
+  ]);
+});
+
+test.each([
+  ["is lost on its way", () => Promise.reject(new Error("The driver failed."))],
+  ["has the wrong shape", (result) => ({ records: result.rows })],
+])("whichever answer %s, a call that throws has changed nothing", async (_, spoil) => {
+  const { url, uploads, stage, begin } = await application({ keepDeleted: "1h" });
+  const fields = [{ name: "note", value: "hi" }];
+  const [old, id] = [await stage(), await stage({ fields, metadata: { alt: "a" }, tenant: "acme" })];
+  await uploads.claim({ ids: [old], record: "r" });
+  const client = await begin("select 1");
+  const rows = () => query(url, "select * from claimcheck.uploads order by seq");
+  const all = { record: "r", all: true };
+  for (const call of [
+    (options) => uploads.claim({ ids: [id], record: "r", mode: "REPLACE" }, options),
+    (options) => uploads.update(all, { metadata: { alt: "b" } }, options),
+    (options) => uploads.restore(all, options),
+    (options) => uploads.move(all, { record: "other" }, options),
+    (options) => uploads.delete({ record: "other" }, options),
+  ]) {
+    const before = await rows();
+    let spoiled = 0;
+    for (let outcome = ""; outcome !== "ok"; spoiled++) {
+      expect(await rows()).toEqual(before);
+      let sent = 0;
+      const send = (text, values) =>
+        client
+          .query(text, values)
+          .then((result) => (result.rows.length > 0 && sent++ === spoiled ? spoil(result) : result));
+      await client.query("begin");
+      outcome = await outcomeOf(call({ transaction: { query: send } }));
+      expect((await client.query("commit")).command).toBe("COMMIT");
+    }
+    expect(spoiled).toBeGreaterThan(1);
+    expect(await rows()).not.toEqual(before);
+  }
 });
 
 test("an open transaction holds up neither the janitor nor other records, and its upload does not expire", async () => {
