@@ -18,6 +18,7 @@ export async function finish(context: Context, digests: Digests, hold: Hold): Pr
   const { id, filename, size } = hold.row;
   const { declaredType } = hold.progress;
   await publish(context, hold);
+  await hold.removePieces();
 
   const { contentType, traits } = await detectIn(storage, { id, filename, size, declaredType });
   hold.newCheck().assertAllowed(contentType, traits);
@@ -43,6 +44,4 @@ async function publish(context: Context, { row: { id, size }, progress }: Hold):
     const [failure] = row && (!row.marked || row.inDoubt) ? [] : (await storage.remove([id])).values();
     if (failure) throw failure;
   });
-  const [err] = (await storage.resumables.remove([id])).values();
-  if (err) context.log.warn({ id, err }, "the pieces of a finished upload are left for the janitor");
 }

@@ -103,6 +103,13 @@ export class Hold {
     return true;
   }
 
+  /** For an upload that is published or has ended. */
+  async removePieces(): Promise<void> {
+    const { id } = this.row;
+    const [err] = (await this.context.storage.resumables.remove([id])).values();
+    if (err) this.context.log.warn({ id, err }, "the pieces of an upload are left for the janitor");
+  }
+
   /** Ends the upload, and frees its space at once. */
   async drop(): Promise<void> {
     await this.change({}, { outcome: "refused" });

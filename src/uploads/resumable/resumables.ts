@@ -114,16 +114,24 @@ export class Resumables {
       if (more) await append(context, digests, hold, more.length, more.chunk);
       if (hold.isWhole && hold.row.status === "INCOMPLETE") await finish(context, digests, hold);
     } catch (error) {
-      // A file that has gone from under its check is no fault of the server's if the upload has ended.
-      if (!(error instanceof ClaimcheckError)) await hold.confirm();
-      if (!isFinal(error)) throw error;
-      const { offset } = hold.progress;
-      if (await hold.catchUp()) throw wrongOffset(offset);
-      // If another request holds the upload by now, the verdict is no longer this one's to give.
-      await hold.drop();
-      throw error;
+      const failure = await settle(hold, error).catch((other: unknown) => other);
+      // Whoever ended the upload has removed its pieces, but this request may have written more since.
+      if (failure instanceof ClaimcheckError && failure.code === "NOT_FOUND") await hold.removePieces();
+      throw failure;
     }
   }
+}
+
+/** Ends the upload if this failure is final, and resolves to what the client is to hear. */
+async function settle(hold: Hold, error: unknown): Promise<unknown> {
+  // A file that has gone from under its check is no fault of the server's if the upload has ended.
+  if (!(error instanceof ClaimcheckError)) await hold.confirm();
+  if (!isFinal(error)) return error;
+  const { offset } = hold.progress;
+  if (await hold.catchUp()) return wrongOffset(offset);
+  // If another request holds the upload by now, the verdict is no longer this one's to give.
+  await hold.drop();
+  return error;
 }
 
 function standingOf({ row, progress: { offset, length, metadata } }: Hold): Standing {
