@@ -80,7 +80,7 @@ test("fetch sends a File as the body, but a page on another site cannot do so wi
   expect(server.disk().files).toEqual([uploads[0].id]);
 });
 
-test.each([
+const resuming = [
   [0, "tus-js-client", (file, ticket) => window.guide.send(file, ticket)],
   [
     1,
@@ -92,11 +92,36 @@ test.each([
         uppy.upload();
       }),
   ],
-  [2, "fetch", (file, ticket) => window.guide.send(file, ticket)],
-])("snippet %i of the guide sends a file with %s", async (index, _, send) => {
+];
+
+test.each([...resuming, [2, "fetch", (file, ticket) => window.guide.send(file, ticket)]])(
+  "snippet %i of the guide sends a file with %s",
+  async (index, _, send) => {
+    const page = await newPage();
+    const { server, token } = await openSiteWithTicket(page);
+    await addSnippet(page, server, snippetsIn("guide/large-files.md", "js")[index]);
+    const id = await page.evaluate(`(${send})(new File(["moving pictures"], "video.txt"), "${token}")`);
+    expect(await expectWhole(server, id, "moving pictures")).toMatchObject({ filename: "video.txt", owner: "u1" });
+  },
+);
+
+test.each(resuming)("snippet %i resumes with %s after a reload, with a fresh ticket", async (index, _, send) => {
   const page = await newPage();
   const { server, token } = await openSiteWithTicket(page);
-  await addSnippet(page, server, snippetsIn("guide/large-files.md", "js")[index]);
-  const id = await page.evaluate(`(${send})(new File(["moving pictures"], "video.txt"), "${token}")`);
-  expect(await expectWhole(server, id, "moving pictures")).toMatchObject({ filename: "video.txt", owner: "u1" });
+  const sendVideo = async (ticket) => {
+    await addSnippet(page, server, snippetsIn("guide/large-files.md", "js")[index]);
+    return page.evaluate(`(${send})(new File([new Uint8Array(6e6)], "video.bin", { lastModified: 1 }), "${ticket}")`);
+  };
+  const unthrottle = await throttle(page, 200_000);
+  const broken = sendVideo(token).catch(() => "broken");
+  await expect.poll(() => idsWithPieces(server)).toHaveLength(1);
+  const [id] = await idsWithPieces(server);
+  await expect.poll(() => recordedOffset(server, id)).toBeGreaterThan(0);
+  await page.reload();
+  await unthrottle();
+
+  const fresh = await server.ticket({ owner: "u1", expiresIn: 1234 });
+  expect(fresh).not.toBe(token);
+  expect([await broken, await sendVideo(fresh)]).toEqual(["broken", id]);
+  await expectWhole(server, id, Buffer.alloc(6e6));
 });
