@@ -45,15 +45,16 @@ export class ChildHandle {
   }
 
   /** After a rejection, the child has been ended. */
-  run(job: Job, original: Readable): Promise<Answer> {
+  run(job: Job, original: Readable | undefined): Promise<Answer> {
     return new Promise<Answer>((resolve, reject) => {
       this.job = { resolve, reject };
       if (this.failure) return reject(this.failure);
       this.child.send(job, () => {});
+      if (!original) return;
       this.feed(original, job.size).catch((error: Error) => this.job?.reject === reject && this.fail(error));
     }).finally(() => {
       this.job = undefined;
-      original.destroy();
+      original?.destroy();
     });
   }
 

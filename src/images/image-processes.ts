@@ -26,7 +26,7 @@ export class ImageProcesses implements Renderer {
   constructor(private readonly lookFrom = filesToLookFrom) {}
 
   async render(original: Original, rendering: Rendering, limits: ImageLimits, signal?: AbortSignal): Promise<Buffer> {
-    const job = { size: original.size, rendering, limits };
+    const job = { size: original.size, path: original.path, rendering, limits };
     const used = this.takeIdle();
     let answer = await this.run(used, original, job, signal);
     // Earlier images may have left memory behind, for which this one is not to blame.
@@ -64,7 +64,10 @@ export class ImageProcesses implements Renderer {
     this.busy.add(child);
     try {
       signal?.throwIfAborted();
-      return await child.run(job, await original.open());
+      const answer = job.path === undefined ? undefined : await child.run(job, undefined);
+      if (answer && answer.kind !== "unreadable") return answer;
+      // Where the child could not read the file, storage's own error says why.
+      return await child.run({ ...job, path: undefined }, await original.open());
     } finally {
       clearTimeout(timer);
       signal?.removeEventListener("abort", stop);
@@ -87,6 +90,7 @@ function bytesOf(answer: Answer, id: string, limits: ImageLimits): Buffer {
   if (answer.kind === "made") return answer.bytes;
   if (answer.kind === "too large") throw tooLarge(id, answer, limits);
   if (answer.kind === "out of memory") throw tooMuchMemory(id, limits.maxMemory);
+  if (answer.kind === "unreadable") throw unavailable("could not read the image");
   const cause = new Error(answer.reason);
   const reason = summary(answer.reason);
   if (answer.kind === "broken") throw notAnImage(id, `cannot be decoded: ${reason}`, {}, { cause });

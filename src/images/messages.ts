@@ -1,8 +1,9 @@
 import type { ImageLimits, Rendering } from "../uploads/ports/renderer.js";
 
-/** Sent to the child. The original's `size` bytes follow on its standard input. */
+/** Sent to the child. Without a `path`, the original's `size` bytes follow on its standard input. */
 export interface Job {
   size: number;
+  path?: string | undefined;
   rendering: Rendering;
   limits: ImageLimits;
 }
@@ -10,6 +11,7 @@ export interface Job {
 export type Answer =
   | { kind: "made"; bytes: Buffer }
   | { kind: "too large"; width: number; height: number }
+  | { kind: "unreadable" }
   | { kind: "out of memory" }
   | { kind: "broken"; reason: string }
   | { kind: "no module"; name: string; reason: string };

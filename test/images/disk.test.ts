@@ -1,8 +1,8 @@
-import { mkdirSync, readdirSync, renameSync, rmSync } from "node:fs";
+import { appendFileSync, mkdirSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { errno, interceptDisk } from "../support/faults.js";
-import { startService } from "../support/service.js";
+import { pathOf, startService } from "../support/service.js";
 import { childrenOf } from "./children.js";
 import { quarters } from "./pictures.js";
 
@@ -70,3 +70,13 @@ test.each(["open", "stat"])(
     expect(await thumbnail()).toBe(200);
   },
 );
+
+test.each([
+  ["is missing", (path) => rmSync(path), "are missing from storage"],
+  ["has grown", (path) => appendFileSync(path, "more"), "has the wrong size"],
+])("an original that %s is the store's fault, and not the picture's", async (_, damage, words) => {
+  const { id, dataDir, logs, thumbnail } = await withPhoto();
+  damage(pathOf(dataDir, id));
+  expect(await thumbnail()).toBe(500);
+  expect(logs.find(({ level }) => level === "error").err.message).toContain(words);
+});

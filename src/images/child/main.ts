@@ -1,5 +1,5 @@
 // The child process. The build makes one script of this folder, which `ChildHandle` starts.
-import { writeFileSync } from "node:fs";
+import { readFileSync, readSync, statSync, writeFileSync } from "node:fs";
 import type { Answer, Job } from "../messages.js";
 import { Refusal } from "./refusal.js";
 import { render } from "./render.js";
@@ -17,23 +17,29 @@ try {
 // An ordinary exit would wait for libvips to finish.
 process.on("disconnect", () => process.kill(process.pid, "SIGKILL"));
 
-const input: AsyncIterator<Buffer> = process.stdin[Symbol.asyncIterator]();
-
 process.on("message", async (job: Job) => {
   limitMemory(job.limits.maxMemory);
-  const original = await read(job.size);
-  if (original) process.send?.(await answer(original, job));
+  const original = job.path === undefined ? readInput(job.size) : readFile(job.path, job.size);
+  process.send?.(original ? await answer(original, job) : { kind: "unreadable" });
 });
 
-/** Undefined if the parent has gone. */
-async function read(size: number): Promise<Buffer | undefined> {
+/** Undefined if the parent has gone. A stream would copy each byte once more, and there is nothing else to do meanwhile. */
+function readInput(size: number): Buffer | undefined {
   const bytes = Buffer.allocUnsafe(size);
   for (let filled = 0; filled < size; ) {
-    const { done, value } = await input.next();
-    if (done) return undefined;
-    filled += value.copy(bytes, filled);
+    const count = readSync(0, bytes, filled, size - filled, null);
+    if (count === 0) return undefined;
+    filled += count;
   }
   return bytes;
+}
+
+function readFile(path: string, size: number): Buffer | undefined {
+  try {
+    return statSync(path).size === size ? readFileSync(path) : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 async function answer(original: Buffer, job: Job): Promise<Answer> {

@@ -20,6 +20,8 @@ export interface ImageLimits {
 export interface Original {
   id: string;
   size: number;
+  /** Where its bytes may be read more cheaply than through `open`. */
+  path?: string | undefined;
   open(): Promise<Readable>;
 }
 

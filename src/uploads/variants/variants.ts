@@ -103,7 +103,7 @@ export class Variants {
     if (found) return found;
     this.assertWorthTrying(row, recipe);
     await context.freeSpace.expect(smallVariant);
-    const original = { id, size: row.size, open: () => openBytes(context, id) };
+    const original = { id, size: row.size, path: context.storage.pathOf?.(id), open: () => openBytes(context, id) };
     const bytes = await this.renderer.render(original, recipe, this.limits, turn.signal).catch((error: unknown) => {
       this.setbacks.note(id, recipe, error);
       throw error;
