@@ -1,7 +1,12 @@
+import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import sharp from "sharp";
-import { describe, expect, test, vi } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { ImageProcesses } from "../../src/images/image-processes.js";
 import { deleteUploads } from "../../src/uploads/claims/delete.js";
+import { eraseUploads } from "../../src/uploads/claims/erase.js";
+import { copyUploads } from "../../src/uploads/intake/copy.js";
+import { importFiles } from "../../src/uploads/intake/import.js";
 import { staleAfter, sweep } from "../../src/uploads/sweep/sweep.js";
 import { newUploadId } from "../../src/uploads/upload.js";
 import { childrenOf } from "../images/children.js";
@@ -10,6 +15,7 @@ import { sha256 } from "../support/api.js";
 import { gate } from "../support/faults.js";
 import { startService } from "../support/service.js";
 import { newStore } from "../support/store.js";
+import { begin } from "../support/tus.js";
 import { times } from "./subjects.js";
 
 const photo = await quarters(800, 400).jpeg().toBuffer();
@@ -30,6 +36,7 @@ async function start(settings = {}, store = undefined) {
       return { status: response.status, headers: Object.fromEntries(response.headers), bytes, refusal };
     },
     made: () => app.logs.filter(({ msg }) => msg === "made a variant").length,
+    idle: () => expect.poll(() => app.service.variants.load()).toEqual({ running: 0, waiting: 0, background: 0 }),
     sweep: () => sweep(app.service, { onBatch: () => true }),
     async kept() {
       const ids = [];
@@ -153,6 +160,25 @@ describe("making", () => {
   });
 });
 
+const eager = { imageProcesses: 1, variants: { card: { width: 100, eager: true } } };
+
+test("an eager variant is made of each image, whichever way it comes in, and no other variant is", async () => {
+  const app = await start(eager);
+  const form = await app.image();
+  const raw = (await app.json("/uploads/raw", { method: "PUT", body: photo })).body.uploads[0].id;
+  const tus = await begin(app, photo.length);
+  await tus.patch(0, photo);
+  const entry = { key: "1", record: "album", slot: "photos", filename: "a.jpg", open: () => Readable.from([photo]) };
+  const [imported] = await importFiles(app.service, [entry]);
+  const [copy] = await copyUploads(app.service, { record: "album", all: true }, {});
+  await app.image("no image", "notes.txt");
+  await app.image(photo.subarray(0, photo.length / 2));
+  await app.idle();
+  expect(await app.kept()).toEqual([form, raw, tus.id, imported.id, copy.id].sort());
+  expect(await sizeOf((await app.variant(copy.id, "card")).bytes)).toEqual([100, 50]);
+  expect(app.made()).toBe(5);
+});
+
 describe("a variant goes with its upload", () => {
   test("when that is discarded, deleted or expires", async () => {
     const app = await start({ ttl: "1h" });
@@ -180,6 +206,49 @@ describe("a variant goes with its upload", () => {
     expect((await answer).status).toBe(404);
     expect(await app.kept()).toEqual([]);
     expect(await app.service.catalog.abandoned(-1, "", 10)).toEqual([]);
+  });
+
+  test("when that is erased while an eager one waits, is decoded or is written", async () => {
+    const app = await start(eager);
+    const erase = () => eraseUploads(app.service, { allOfOwner: "ada" }, {});
+    const upload = () => app.upload(photo, { filename: "photo.jpg", query: "?owner=ada" });
+    const [decoding, writing] = [gate(), holdWrites(app)];
+    const { render } = ImageProcesses.prototype;
+    const renders = vi.spyOn(ImageProcesses.prototype, "render").mockImplementation(function (...args) {
+      return render.apply(this, args).finally(decoding.wait);
+    });
+    onTestFinished(() => renders.mockRestore());
+
+    await times(2, upload);
+    await decoding.reached;
+    expect(await erase()).toMatchObject({ count: 2 });
+    decoding.open();
+    await app.idle();
+    expect([renders.mock.calls.length, app.variants.write.mock.calls.length]).toEqual([1, 0]);
+
+    await upload();
+    await writing.reached;
+    const erased = erase();
+    await expect.poll(async () => (await app.service.catalog.totals()).pending.count).toBe(0);
+    writing.open();
+    await Promise.all([erased, app.idle()]);
+    expect(await app.kept()).toEqual([]);
+  });
+
+  test("into the trash and back, even if it was being made at the time", async () => {
+    const app = await start({ keepDeleted: "1h" });
+    const ids = await times(2, () => app.image());
+    await app.claim({ ids, record: "album" });
+    const { bytes } = await app.variant(ids[0]);
+    const hold = holdWrites(app);
+    const interrupted = app.variant(ids[1]);
+    await hold.reached;
+    await deleteUploads(app.service, ids);
+    hold.open();
+    await app.sweep();
+    expect([await app.variant(ids[0]), await interrupted]).toMatchObject([{ status: 404 }, { status: 404 }]);
+    await app.graphql('mutation { restoreUploads(selection: { record: "album", all: true }) { restoredIds } }');
+    for (const id of ids) expect(await app.variant(id)).toMatchObject({ status: 200, bytes });
   });
 
   test("by the janitor, when its maker gets no further than the write, and only if the upload has gone", async () => {
