@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { writeFileSync } from "node:fs";
+import { rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import sharp from "sharp";
 import { interleave, median, newFolder, printRates, printTable, seconds, startClaimcheck, whole } from "./harness.js";
@@ -87,6 +87,34 @@ export async function images() {
     `A kept thumbnail of ${whole(thumbnail.length)} bytes, on ${connections} connections`,
     "downloads/s",
     rates,
+  );
+  await server.stop();
+}
+
+/** A page of photos that nobody has looked at yet. PHOTOS sets how many. */
+export async function freshImages() {
+  const count = Number(process.env.PHOTOS ?? 200);
+  const photo = await newPhoto();
+  const file = join(newFolder(), "photo.jpg");
+  writeFileSync(file, photo);
+  sharp.cache(false);
+  const dataDir = newFolder();
+  const server = await startClaimcheck({}, dataDir);
+  const paths = [];
+  while (paths.length < count) paths.push(`${await upload(server.url, photo)}?variant=thumbnail`);
+
+  const results = await interleave({
+    ours() {
+      rmSync(join(dataDir, "storage", "variants"), { recursive: true, force: true });
+      return seconds(() => withClients(server.url, count, (client, index) => client.download(paths[index])));
+    },
+    alone: () => seconds(() => Promise.all(paths.map(() => thumbnailAlone(sharp, file)))),
+  });
+  const [ours, alone] = [median(results.ours), median(results.alone)];
+  printTable(
+    `The thumbnails of ${count} fresh 12-megapixel JPEGs of one owner, asked for at once`,
+    ["Claimcheck, s", "sharp alone, s", "Claimcheck takes"],
+    [[ours.toFixed(2), alone.toFixed(2), `${(ours / alone).toFixed(2)}x`]],
   );
   await server.stop();
 }
