@@ -1,4 +1,4 @@
-// The gallery's own tables: in PostgreSQL if DATABASE_URL is set, and otherwise in SQLite.
+// The gallery's own tables, which are only for its logins: in PostgreSQL if DATABASE_URL is set, or else in SQLite.
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import Sqlite from "better-sqlite3";
@@ -23,7 +23,5 @@ export const db = new Kysely({ dialect: dialect() });
 const tables = [
   "users (id text primary key, name text not null unique, salt text not null, hash text not null)",
   "sessions (digest text primary key, user_id text not null references users, ends bigint not null)",
-  "photos (id text primary key, user_id text not null references users, caption text not null, added bigint not null)",
 ];
 for (const table of tables) await sql.raw(`create table if not exists ${table}`).execute(db);
-await sql`create index if not exists photos_by_time on photos (added)`.execute(db);

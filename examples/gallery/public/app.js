@@ -1,19 +1,22 @@
 // Every file takes the same two steps: upload it for an ID, and then hand that ID to a mutation.
 import { files, graphql, resumeStore, send } from "./api.js";
-import { fileRow, person, photoCard } from "./view.js";
+import { wordingOf } from "./problems.js";
+import { amount, fileRow, person, photoCard } from "./view.js";
 
 const $ = (selector) => document.querySelector(selector);
 
 const everything = `
   query {
     me { ...person }
-    photos {
-      id caption author { ...person }
-      file { filename image { width height } card: url(variant: "card") full: url(variant: "full") }
-    }
+    plan { used limit }
+    photos { ...photo }
+    othersPhotos { ...photo author { ...person } }
     files { id filename size url }
   }
-  fragment person on User { id name avatar { url(variant: "avatar") } }`;
+  fragment person on User { id name avatar { url(variant: "avatar") } }
+  fragment photo on Photo {
+    id caption file { filename image { width height } card: url(variant: "card") full: url(variant: "full") }
+  }`;
 
 let me;
 let transfer;
@@ -26,21 +29,53 @@ async function refresh() {
   $("#login").hidden = Boolean(me);
   $("main").hidden = $("#account").hidden = !me;
   if (!me) return;
-  const remove = (field, id) => action(() => graphql(`mutation ($id: ID!) { ${field}(id: $id) }`, { id }));
-  const card = (photo) => photoCard(photo, photo.author.id === me.id && remove("removePhoto", photo.id));
+  const focused = document.activeElement.id;
+  const { plan, photos, othersPhotos, files } = data;
   $("#me").replaceChildren(...person(me));
-  $("#photos").replaceChildren(...data.photos.filter(({ file }) => file).map(card));
-  $("#files").replaceChildren(...data.files.map((file) => fileRow(file, remove("removeFile", file.id))));
+  Object.assign($("meter"), { max: plan.limit, high: plan.limit * 0.9, value: plan.used });
+  $("#used").textContent = `${amount(plan.used)} of ${amount(plan.limit)} used`;
+  $("#photos").replaceChildren(...photos.map((photo, index) => photoCard(photo, editing(photos, index))));
+  $("#others").replaceChildren(...othersPhotos.map((photo) => photoCard(photo)));
+  $("#files").replaceChildren(...files.map((file) => fileRow(file, removing(file.id, file.filename))));
+  document.getElementById(focused)?.focus();
+}
+
+/** What the user may do to one of their own photos. */
+function editing(photos, index) {
+  const { id, caption, file } = photos[index];
+  const movingTo = (place) => {
+    if (!photos[place]) return undefined;
+    const ids = photos.slice(0, Math.max(index, place) + 1).map((photo) => photo.id);
+    [ids[index], ids[place]] = [ids[place], ids[index]];
+    return action(() => graphql("mutation ($ids: [ID!]!) { orderPhotos(ids: $ids) }", { ids }));
+  };
+  const setCaption = "mutation ($id: ID!, $caption: String!) { setCaption(id: $id, caption: $caption) }";
+  return {
+    caption: action(({ target }) => graphql(setCaption, { id, caption: target.value })),
+    earlier: movingTo(index - 1),
+    later: movingTo(index + 1),
+    remove: removing(id, caption || file.filename),
+  };
+}
+
+function removing(id, name) {
+  return action(async () => {
+    await graphql("mutation ($id: ID!) { remove(id: $id) }", { id });
+    $("#removed").textContent = name;
+    $("#undo").hidden = false;
+    $("#undo button").onclick = action(() => graphql("mutation ($id: ID!) { undoRemove(id: $id) }", { id }));
+  });
 }
 
 /** Makes an event handler that does `work`, says why if it fails, and then shows what the server has. */
 function action(work) {
   const report = (error) => {
-    $("#problem").textContent ||= error.message;
+    $("#problem").textContent ||= wordingOf(error);
   };
   return async (event) => {
     event?.preventDefault();
     $("#problem").textContent = "";
+    $("#undo").hidden = true;
     await work(event).catch(report);
     await refresh().catch(report);
   };

@@ -6,8 +6,13 @@ function element(tag, properties, ...children) {
   return made;
 }
 
-function removeButton(name, onclick) {
-  return element("button", { type: "button", className: "quiet", ariaLabel: `Remove ${name}`, onclick }, "Remove");
+function button(text, ariaLabel, onclick, id = "") {
+  return element("button", { type: "button", className: "quiet", id, ariaLabel, onclick, disabled: !onclick }, text);
+}
+
+export function amount(bytes) {
+  if (bytes < 1e6) return `${Math.ceil(bytes / 1e3)} kB`;
+  return bytes < 1e9 ? `${Number((bytes / 1e6).toFixed(1))} MB` : `${Number((bytes / 1e9).toFixed(1))} GB`;
 }
 
 export function person({ name, avatar }) {
@@ -17,30 +22,35 @@ export function person({ name, avatar }) {
   return [picture, element("bdi", {}, name)];
 }
 
-export function photoCard({ caption, author, file }, remove) {
+/** `edit` has the handlers for one of the user's own photos. */
+export function photoCard({ id, caption, author, file }, edit) {
   const title = caption || file.filename;
-  const size = file.image ? `${file.image.width} × ${file.image.height}` : "";
+  const input = { id: `caption-${id}`, value: caption, placeholder: file.filename, maxLength: 200 };
+  const words = edit
+    ? element("input", { ...input, ariaLabel: `Caption of ${file.filename}`, onchange: edit.caption })
+    : element("bdi", { className: "title", title }, title);
+  const below = edit
+    ? [
+        button("←", `Move ${title} earlier`, edit.earlier, `earlier-${id}`),
+        button("→", `Move ${title} later`, edit.later, `later-${id}`),
+        button("Remove", `Remove ${title}`, edit.remove),
+      ]
+    : person(author);
   return element(
     "li",
     {},
     element("a", { href: file.full }, element("img", { className: "photo", src: file.card, alt: title })),
-    element(
-      "p",
-      {},
-      element("bdi", { className: "title", title }, title),
-      element("span", { className: "hint" }, size),
-    ),
-    element("p", { className: "person" }, ...person(author), remove ? removeButton(title, remove) : ""),
+    element("p", {}, words, element("span", { className: "hint" }, `${file.image.width} × ${file.image.height}`)),
+    element("p", { className: "person" }, ...below),
   );
 }
 
 export function fileRow({ filename, size, url }, remove) {
-  const amount = size < 1e6 ? `${Math.ceil(size / 1e3)} kB` : `${(size / 1e6).toFixed(1)} MB`;
   return element(
     "li",
     { className: "bar" },
     element("a", { href: url }, filename),
-    element("span", { className: "hint" }, amount),
-    removeButton(filename, remove),
+    element("span", { className: "hint" }, amount(size)),
+    button("Remove", `Remove ${filename}`, remove),
   );
 }
