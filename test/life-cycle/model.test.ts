@@ -121,7 +121,8 @@ class Model {
   }
 
   async claim() {
-    const chosen = this.some(2);
+    const late = this.inState("expired");
+    const chosen = late.length > 0 && this.random(3) === 0 ? [this.pick(late)] : this.some(2);
     const input = { ...this.place(), owner: chosen[0].owner, mode: this.pick(["APPEND", "REPLACE"]) };
     const result = await this.server.claim({ ...input, ids: idsOf(chosen) });
     const problems = chosen
@@ -313,7 +314,7 @@ const weights = {
   delete: 1,
   deleteRecord: 1,
   download: 2,
-  wait: 2,
+  wait: 3,
   sweep: 1,
 };
 const steps = Object.entries(weights).flatMap(([step, weight]) => Array(weight).fill(step));
