@@ -1,7 +1,9 @@
-import { randomBytes } from "node:crypto";
+import { createHash, randomBytes } from "node:crypto";
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
+import { heic, quartersOf, upright } from "../images/pictures.js";
+import { scratch } from "../support/service.js";
 import { expectEveryRoute, post, sendSlowly, shortLimit } from "./support/mounted.js";
 import { preload, recipe, run, serve } from "./support/run.js";
 
@@ -53,6 +55,24 @@ test("built for production, it serves every route, and only our server lets an u
   expect(ours.output.stderr).toBe("");
 });
 
+test("a standalone build makes the thumbnail of a HEIC, far from the project's own packages", async () => {
+  const { cwd, write, read } = application();
+  // Without its own image optimizer, Next.js has no reason of its own to copy sharp.
+  write(
+    "next.config.js",
+    read("next.config.js").replace("{", '{ output: "standalone", images: { unoptimized: true },'),
+  );
+  await run("npx --no next build", { cwd, env: preload });
+  const moved = scratch();
+  cpSync(join(cwd, ".next/standalone"), moved, { recursive: true, verbatimSymlinks: true });
+
+  const server = await serve("node server.js", { cwd: join(moved, basename(cwd)), env: { HOSTNAME: "127.0.0.1" } });
+  const { body } = await post(server, ["file", heic("photo"), "photo.heic"]);
+  const thumbnail = await server.request(`/files/uploads/${body.uploads[0].id}/content?variant=thumbnail`);
+  expect(thumbnail.status).toBe(200);
+  expect(await quartersOf(Buffer.from(await thumbnail.arrayBuffer()))).toEqual(upright);
+});
+
 test("in development, one instance outlives a reload, and middleware on /files would cut a body", async () => {
   const { cwd, write, read } = application();
   const server = await serve("node server.js", { cwd });
@@ -69,4 +89,7 @@ test("in development, one instance outlives a reload, and middleware on /files w
   const large = randomBytes(12_000_000);
   const refusal = async () => (await post(server, ["file", large, "large.bin"])).body.code;
   await expect.poll(refusal, { timeout: 120_000, interval: 1000 }).toBe("MALFORMED_MULTIPART");
+  const headers = { "content-digest": `sha-256=:${createHash("sha256").update(large).digest("base64")}:` };
+  const cut = await server.json("/files/uploads/raw", { method: "PUT", body: large, headers });
+  expect(cut).toMatchObject({ status: 400, body: { code: "DIGEST_MISMATCH" } });
 });

@@ -2,6 +2,9 @@
 import { createClaimcheck } from "claimcheck";
 import { userIdOf } from "../login.js";
 
+// Never called. It makes Next.js copy the image decoders into a standalone build.
+globalThis.imageDecoders = () => [import("sharp"), import("heic-decode")];
+
 export function getClaimcheck() {
   globalThis.claimcheck ??= start().catch((error) => {
     globalThis.claimcheck = undefined; // The next request tries again.

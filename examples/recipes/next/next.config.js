@@ -1,0 +1,2 @@
+// next/next.config.js
+export default { serverExternalPackages: ["heic-decode"] };
