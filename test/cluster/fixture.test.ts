@@ -26,7 +26,7 @@ test.each(releases)("the database and bucket that release %s wrote open, read th
   });
 
   const server = await startService({ databaseUrl, s3, clock: () => expected.now });
-  const kept = await expectSameAndWorking(server, expected);
+  const kept = await expectSameAndWorking(server, expected, { dataDir: server.dataDir, databaseUrl, s3 });
   expect((await inBucket(s3)).files).toEqual(kept);
   const uses = await query(databaseUrl, "select uses from claimcheck.forms order by uses");
   expect(uses).toEqual([{ uses: 1 }, { uses: 2 }]);

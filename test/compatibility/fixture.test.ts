@@ -12,7 +12,7 @@ import { expectedIn, expectSameAndWorking, releases, stores } from "./stored.js"
 test.each(releases)("the store that release %s wrote opens, reads the same, and works", async (release) => {
   const expected = expectedIn(join(stores, release));
   const server = await startService({ dataDir: copyOf(join(stores, release, "data")), clock: () => expected.now });
-  const kept = await expectSameAndWorking(server, expected);
+  const kept = await expectSameAndWorking(server, expected, { dataDir: server.dataDir });
   expect(server.disk().files).toEqual(kept);
 });
 

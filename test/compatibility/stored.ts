@@ -3,19 +3,23 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect } from "vitest";
 import { verifyStore } from "../../src/maintenance/verify.js";
-import { sha256 } from "../support/api.js";
-import { listed } from "../support/workload.js";
+import { formOf, sha256 } from "../support/api.js";
+import { idsOf, listed } from "../support/workload.js";
+import { importOne } from "./imported.js";
+import { checkout } from "./releases.js";
 
 export const stores = fileURLToPath(new URL("../fixtures/stores", import.meta.url));
 export const releases = readdirSync(stores);
 export const expectedIn = (folder) => JSON.parse(readFileSync(join(folder, "expected.json"), "utf8"));
 
 /** Holds a server on a stored fixture to what its release saw there. Returns the IDs that must still have bytes. */
-export async function expectSameAndWorking(server, expected) {
+export async function expectSameAndWorking(server, expected, location) {
   const { catalog, janitor } = server.service;
   const [first, second, pending, photo, text] = expected.live.map(({ id }) => id);
+  const { live = [], trash = [] } = expected.afterClaim ?? {};
+  const withBytes = idsOf([...expected.live, ...live, ...trash]);
 
-  for (const upload of expected.live) {
+  for (const upload of [...expected.live, ...live]) {
     expect((await server.json(`/uploads/${upload.id}`)).body).toMatchObject(upload);
     expect(sha256((await server.download(upload.id)).bytes)).toBe(upload.sha256);
   }
@@ -23,7 +27,7 @@ export async function expectSameAndWorking(server, expected) {
   expect(await catalog.totals()).toMatchObject(expected.totals);
   expect(JSON.parse(JSON.stringify(await catalog.recentRuns(5)))).toMatchObject(expected.runs);
   expect(await (await server.request(expected.link)).text()).toBe("first\n");
-  const checked = expected.live.length + 1;
+  const checked = withBytes.length + 1;
   expect(await verifyStore(server.service, { deep: true })).toMatchObject({ checked, problems: [] });
   expect(await catalog.insert([{ ...expected.live[0], id: expected.buried }], 1)).toMatchObject({ committed: false });
 
@@ -39,13 +43,31 @@ export async function expectSameAndWorking(server, expected) {
   for (const link of expected.imageLinks ?? []) {
     expect((await server.request(link)).headers.get("content-type")).toBe("image/webp");
   }
+  if (expected.afterClaim) await expectSameAfterClaim(server, expected.afterClaim, location);
   const resumed = expected.unfinished ? [await resume(server, expected.unfinished)] : [];
 
   const { id: added } = await server.upload("new", { query: "?owner=ann" });
   await server.claim({ ids: [pending, added], record: "user:42", slot: "papers", owner: "ann" });
   expect((await listed(server, { record: "user:42" })).map(({ id }) => id)).toEqual([first, second, pending, added]);
   expect(await janitor.runOnce()).toMatchObject({ removed: 3, failed: 0 });
-  return [...expected.live.map(({ id }) => id), added, ...resumed].sort();
+  return [...withBytes, added, ...resumed].sort();
+}
+
+async function expectSameAfterClaim(server, { live, trash, usage, history, cappedTicket }, location) {
+  const { catalog } = server.service;
+  const [[noted, , imported, lost], [trashed]] = [live, trash];
+  expect(await catalog.usage("acme")).toEqual(usage);
+  expect(await catalog.history()).toEqual(history);
+  expect([lost.record, await catalog.lost()]).toEqual(["lost+found", { count: 1, bytes: lost.size }]);
+  expect(importOne(checkout, location)).toMatchObject({ id: imported.id, known: true });
+  const refused = await server.as(cappedTicket).post(formOf(["file", "ten bytes!", "a"]));
+  expect(refused.body).toMatchObject({ code: "QUOTA_EXCEEDED", details: { tenant: "acme" } });
+
+  const { id, deletedAt, metadata } = trashed;
+  const inTrash = await server.graphql("{ uploads(filter: { deleted: true }) { nodes { id deletedAt metadata } } }");
+  expect(inTrash.data.uploads.nodes).toEqual([{ id, deletedAt, metadata }]);
+  await server.graphql('mutation { restoreUploads(selection: { record: "album:1", all: true }) { restoredIds } }');
+  expect(idsOf(await listed(server, { record: "album:1" }))).toEqual([id, noted.id]);
 }
 
 async function resume(server, path) {

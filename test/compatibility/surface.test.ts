@@ -32,7 +32,7 @@ test("the exported types", () => {
   expect(read("../../dist/index.d.ts").match(/\w+/g)).toEqual(
     including(`Authenticate Claimcheck ClaimcheckOptions ClaimInput ClaimResult ErrorCode FormField Identity Inspect
       InspectedFile LinkOptions ListOptions Logger Part PolicyOptions StageMeta TicketInput Upload Uploads UploadTicket
-      FileUpload LinkKind Transaction`),
+      FileUpload LinkKind Transaction UploadSelection`),
   );
   expect(read("../../dist/client/index.d.ts").match(/\w+/g)).toEqual(
     including(`CallOptions ClaimedUpload ClaimInput ClaimResult Client ClientErrorCode ClientOptions PendingUpload
@@ -45,7 +45,9 @@ test("the members of the library and the client", async () => {
   onTestFinished(claimcheck.close);
   expect(Object.keys(claimcheck)).toEqual(including("app uploads janitor close handler fetch graphql"));
   expect(Object.keys(claimcheck.uploads)).toEqual(
-    including("stage claim get list open url delete createTicket getMany listMany"),
+    including(
+      "stage claim get list open url delete createTicket getMany listMany move copy update restore erase usage",
+    ),
   );
   expect(Object.keys(claimcheck.graphql)).toEqual(including("types middleware"));
   expect(Object.keys(claimcheck.janitor)).toEqual(including("start runOnce"));
@@ -87,7 +89,7 @@ test("the error codes and their statuses, which docs/reference/errors.md lists i
       415:NOT_MULTIPART 415:TYPE_NOT_ALLOWED 416:RANGE_NOT_SATISFIABLE 422:MISSING_FIELD 422:UNEXPECTED_FIELD
       422:TOO_MANY_VALUES 422:INVALID_FIELD 422:REJECTED 429:QUOTA_EXCEEDED 500:INTERNAL 503:UNAVAILABLE 507:STORAGE_FULL
       400:UNKNOWN_VARIANT 409:INCOMPLETE 409:OFFSET_MISMATCH 415:UNSUPPORTED_MEDIA_TYPE 415:NOT_AN_IMAGE
-      422:IMAGE_OUT_OF_BOUNDS 423:LOCKED`),
+      422:IMAGE_OUT_OF_BOUNDS 423:LOCKED 400:DIGEST_MISMATCH`),
   );
   const documented = [...read("../../docs/reference/errors.md").matchAll(/^\| (\d+) \| `(\w+)`/gm)];
   expect(documented.map(([, status, code]) => `${status}:${code}`)).toEqual(codes);
@@ -102,6 +104,10 @@ test.each([
   ["sqlite/0003_move_fields", "656896a733c413d1"],
   ["postgres/0002_forms_and_arrivals", "818390e3867b663c"],
   ["postgres/0003_move_fields", "097670639509535c"],
+  ["sqlite/0004_trash_and_tenants", "c4d846ffaa942899"],
+  ["sqlite/0005_tenant_totals", "34d4480c535c8fb2"],
+  ["postgres/0004_trash_and_tenants", "f55c5604101a3972"],
+  ["postgres/0005_tenant_totals", "2174fc789383501b"],
 ])("the migration %s is as it was released", (name, digest) => {
   expect(sha256(read(`../../migrations/${name}.sql`).replaceAll("\r\n", "\n")).slice(0, 16)).toBe(digest);
 });
@@ -110,7 +116,8 @@ test("the settings", () => {
   expect(Object.keys(serverSettings.shape)).toEqual(
     including(`host port dataDir publicUrl ttl janitorSchedule maxFileSize maxRequestSize maxFiles idleTimeout apiKey
       corsOrigins maxPendingBytesPerOwner maxPendingFilesPerOwner minFreeDisk databaseUrl s3 policies shutdownTimeout logLevel
-      basePath permanentLinkMaxAge variants maxImagePixels`),
+      basePath permanentLinkMaxAge variants maxImagePixels keepDeleted metricsKey clamd inspectUrl inspectKey
+      inspectContent inspectTimeout imageProcesses maxImageMemory`),
   );
   expect(Object.keys(s3Settings.shape)).toEqual(
     including("bucket endpoint region prefix forcePathStyle accessKeyId secretAccessKey redirectDownloads"),
@@ -118,13 +125,16 @@ test("the settings", () => {
 });
 
 test.each([
-  ["serve", "--data-dir --port --host"],
+  ["serve", "--data-dir --port --host --no-create"],
   ["cleanup", "--data-dir --json --dry-run --older-than"],
-  ["list", "--data-dir --json --status --record --slot --owner --newest-first --limit --after"],
-  ["stats", "--data-dir --json"],
-  ["verify", "--data-dir --json --deep --remove-orphans"],
+  ["list", "--data-dir --json --status --record --slot --owner --newest-first --limit --after --tenant --deleted"],
+  ["stats", "--data-dir --json --tenant"],
+  ["verify", "--data-dir --json --deep --remove-orphans --adopt-orphans"],
   ["backup", "--data-dir --json"],
   ["transfer", "--data-dir --json --skip-damaged"],
+  ["restore", "--data-dir --json --record --since --dry-run"],
+  ["import", "--data-dir --json --dry-run --encoding --date-order"],
+  ["migrate", "--data-dir --json"],
   ["upload", "--json --url --record --slot --replace --owner --policy --field --text --resumable"],
 ])("the flags of %s", async (command, flags) => {
   const { code, stdout } = await runCli([command, "--help"]);
