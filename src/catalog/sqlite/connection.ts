@@ -52,6 +52,11 @@ export class Connection {
     this.log = await Log.open(this.sqlite, `${path}-wal`);
   }
 
+  /** For a temporary copy, whose files are removed while it is open. */
+  unpin(): void {
+    this.pinned = undefined;
+  }
+
   /** Runs `work` as soon as the database is not busy. */
   async read<Result>(work: () => Result): Promise<Result> {
     for (const deadline = performance.now() + busyTimeout; ; await pause()) {
