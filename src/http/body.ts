@@ -116,10 +116,10 @@ export class RequestBody {
         throw alreadyRead();
       } else if (stream.readableEnded || (stream === incoming && hasArrived(incoming) && !stream.destroyed)) {
         this.state = "ended";
-        if (this.isCut(total)) throw this.cut(total);
+        if (this.isCut(total)) throw cutShort(total, this.declaredLength);
         return;
       } else if (stream.destroyed) {
-        throw this.cut(total);
+        throw cutShort(total, this.declaredLength);
       } else {
         const since = performance.now();
         if (!(await this.change(this.idleTimeout - waited))) throw this.timeout(progress);
@@ -158,21 +158,20 @@ export class RequestBody {
     return this.incoming ? this.incoming.httpVersionMajor === 2 && this.incoming.aborted : this.request.signal.aborted;
   }
 
-  private cut(received: number): ClaimcheckError {
-    const { declaredLength: declared } = this;
-    const of = declared === undefined ? "" : ` of the ${declared} in its Content-Length`;
-    const message =
-      `The body ended after ${received} bytes${of}. The connection closed before the request ended, or ` +
-      "something in front of Claimcheck cut the body short, as Next.js middleware does at 10 MB.";
-    return new ClaimcheckError("MALFORMED_MULTIPART", message, { received, declared });
-  }
-
   private timeout(progress: number): ClaimcheckError {
     this.state = "stalled";
     const rate = progress === 0 ? "nothing" : `less than ${minBytesPerSecond} bytes a second`;
     const message = `The client sent ${rate} for ${formatDuration(this.idleTimeout)} (idleTimeout).`;
     return new ClaimcheckError("TIMEOUT", message);
   }
+}
+
+export function cutShort(received: number, declared: number | undefined): ClaimcheckError {
+  const of = declared === undefined ? "" : ` of the ${declared} in its Content-Length`;
+  const message =
+    `The body ended after ${received} bytes${of}. The connection closed before the request ended, or ` +
+    "something in front of Claimcheck cut the body short, as Next.js middleware does at 10 MB.";
+  return new ClaimcheckError("MALFORMED_MULTIPART", message, { received, declared });
 }
 
 /** Known a turn sooner than the stream's end. HTTP/2 also calls a request complete when it is cancelled. */

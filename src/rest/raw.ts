@@ -1,5 +1,6 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { essence } from "../base/text.js";
+import { uncutByNext } from "../http/next-cut.js";
 import type { Exchange, Reply, Route } from "../http/route.js";
 import { termsOf } from "../http/terms.js";
 import { decodeName } from "../multipart/names.js";
@@ -39,7 +40,7 @@ async function handle(exchange: Exchange): Promise<Reply> {
   const verify = (sha256: string): void => {
     for (const digest of digests) if (!others.includes(digest)) assertDigest(digest, sha256);
   };
-  const bytes = checked(body.chunks(service.settings.maxRequestSize, "maxRequestSize"), others);
+  const bytes = checked(uncutByNext(body.chunks(service.settings.maxRequestSize, "maxRequestSize")), others);
   await service.freeSpace.expect(body.declaredLength ?? 0);
   return acknowledge(exchange, [await stageFile(service, terms, { ...source, body: bytes, verify }, fields)]);
 }
