@@ -1,7 +1,7 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { quote } from "../base/text.js";
 import { checkOptionalKey, checkTenancy, type Tenancy } from "../uploads/input.js";
-import type { Terms } from "../uploads/intake/receive.js";
+import type { Terms } from "../uploads/intake/terms.js";
 import { type Policy, policyNamed } from "../uploads/policy.js";
 import { lostAndFound, type UploadRow, type UploadStatus } from "../uploads/upload.js";
 

@@ -2,7 +2,7 @@ import { termsFor } from "../access/rules.js";
 import { parseMultipart } from "../multipart/parse.js";
 import { assertWholeFile, requireAnnouncedFile } from "../uploads/intake/chunking.js";
 import type { FormPart } from "../uploads/intake/form-part.js";
-import type { Terms } from "../uploads/intake/receive.js";
+import type { Terms } from "../uploads/intake/terms.js";
 import { maxTextBytes } from "../uploads/policy.js";
 import type { Exchange } from "./route.js";
 import { termsOf } from "./terms.js";

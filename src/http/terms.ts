@@ -1,5 +1,5 @@
 import { termsFor } from "../access/rules.js";
-import type { Terms } from "../uploads/intake/receive.js";
+import type { Terms } from "../uploads/intake/terms.js";
 import type { Exchange } from "./route.js";
 
 /** The terms of the upload that a request asks for in its query, if its caller may have them. */
