@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
-import fs, { constants, renameSync, rmSync } from "node:fs";
+import fs, { constants, mkdirSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test, vi } from "vitest";
 import { formOf, sha256 } from "../support/api.js";
@@ -220,6 +221,23 @@ test("storage that has vanished is not made anew, and its files are not taken fo
   renameSync(`${storage}.away`, storage);
   expect(await server.service.janitor.runOnce()).toMatchObject({ removed: 1 });
   expect(server.disk().files).toEqual([kept.id]);
+});
+
+test("on a bare mount point, nothing is written and nothing passes for missing", async () => {
+  const { service, dataDir, upload } = await startService();
+  const [{ id, size }, { storage }, root] = [await upload(), service, join(dataDir, "storage")];
+  renameSync(root, `${root}.away`);
+  mkdirSync(root);
+  for (const step of [
+    () => storage.copy(id, "ab".padEnd(34, "1"), size).publish(),
+    () => storage.setSweeps(1),
+    () => storage.sweeps(),
+    () => storage.freeBytes(),
+    () => Readable.from(storage.listSizes()).toArray(),
+  ]) {
+    await expect(step()).rejects.toMatchObject({ code: "UNAVAILABLE" });
+  }
+  expect(readdirSync(root)).toEqual([]);
 });
 
 test("a fanned-out folder that someone tidied away is made again", async () => {

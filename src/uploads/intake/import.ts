@@ -48,6 +48,7 @@ export async function importFiles(context: Context, entries: ImportEntry[]): Pro
   const seen = new Set(known.keys());
   const fresh = entries.filter(({ key }) => !seen.has(key) && seen.add(key));
   const policy = policyNamed(context.policies, "default");
+  const terms = { owner: null, policy, quotaKey: null, knownCount: fresh.length };
 
   const fill = async (intake: Intake): Promise<NewFile[]> => {
     const files = new Map<ImportEntry, NewFile>();
@@ -64,8 +65,7 @@ export async function importFiles(context: Context, entries: ImportEntry[]): Pro
     return fresh.flatMap((entry) => files.get(entry) ?? []);
   };
   try {
-    if (fresh.length > 0)
-      await receive(context, { owner: null, policy, quotaKey: null, knownCount: fresh.length }, fill);
+    if (fresh.length > 0) await receive(context, terms, fill);
   } catch (error) {
     // Another import has taken one of these keys meanwhile, so the next attempt has fewer.
     if (systemCode(error) === "ALREADY_CLAIMED") return importFiles(context, entries);

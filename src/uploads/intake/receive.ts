@@ -8,9 +8,9 @@ import type { Terms } from "./terms.js";
 export type { Terms };
 
 /**
- * The order of writes that makes an upload safe: the reservation that names the files, then their names and bytes, then
- * the rows, each durable before the next can be. `fill` brings the files in and returns those to keep. Every one of
- * them is stored, or none.
+ * The order of writes that makes an upload safe: the reservation that names the files, then their names, then the rows,
+ * each durable before the next begins. The bytes are synced meanwhile, and `publish` waits for that too. `fill` brings
+ * the files in and returns those to keep. Every one of them is stored, or none.
  */
 export async function receive(
   context: Context,
