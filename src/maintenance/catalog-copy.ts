@@ -24,6 +24,7 @@ export async function openCopy(path: string): Promise<SqliteCatalog | undefined>
     await copyCatalog(path, copy).catch((cause) => cannotCopy(path, cause));
     const catalog = await openSqliteCatalog(copy, Date.now, false);
     if (!catalog) return undefined;
+    catalog.connection.unpin();
     const close = catalog.close.bind(catalog);
     return Object.assign(catalog, { close: () => close().finally(remove) });
   } finally {

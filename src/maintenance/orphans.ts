@@ -43,16 +43,17 @@ export async function settleOrphans(
     const isFile = sizes.has(id);
     const found = isFile ? `${sizes.get(id)} bytes that no row names` : "image variants that no row names";
     const leave = (why = ""): unknown => report.problems.push({ id, problem: "orphan", detail: found + why });
+    const adopts = isFile && options.adoptOrphans;
     try {
-      if (isFile && options.adoptOrphans) {
+      if (adopts) {
         if (await adoptOrphan(store, id)) report.adoptedOrphans.push(id);
-      } else if (isFile && isRestored) leave(", and a restored catalog may have forgotten them: run --adopt-orphans");
-      else if (!options.removeOrphans && !options.adoptOrphans) leave();
-      else if (await remove(store, id, isFile)) report.removedOrphans.push(id);
+      } else if (isFile && isRestored) {
+        leave(", and a restored catalog may have forgotten them: run --adopt-orphans");
+      } else if (options.removeOrphans || options.adoptOrphans) {
+        if (await remove(store, id, isFile)) report.removedOrphans.push(id);
+      } else leave();
     } catch (error) {
-      leave(
-        `, and they ${isFile && options.adoptOrphans ? "could not be adopted" : "would not go"}: ${(error as Error).message}`,
-      );
+      leave(`, and they ${adopts ? "could not be adopted" : "would not go"}: ${(error as Error).message}`);
     }
   });
   for await (const batch of inBatches(options.adoptOrphans ? finishedSince : [])) {

@@ -44,7 +44,7 @@ export async function enterBackup(
 }
 
 /** Refuses a backup that is not ready to be written to. */
-export async function admitIfBackup(catalogPath: string, _?: false): Promise<void> {
+export async function admitIfBackup(catalogPath: string): Promise<void> {
   (await enterBackup(catalogPath, "exclusive"))?.();
 }
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { runCli } from "../support/cli.js";
-import { manualClock, startService } from "../support/service.js";
+import { manualClock, scratch, startService } from "../support/service.js";
 import { deleteUploads, idsOf, listed } from "../support/workload.js";
 
 /** An hour ago `old` was deleted. Just now a bad deploy has deleted two `photos`, and replaced an `avatar`. */
@@ -28,6 +28,9 @@ test("restore --since undoes a bad deploy, but gives nobody two avatars", async 
   const dry = await cli("restore", "--since", "30m", "--dry-run");
   expect(dry.stdout).toMatch(new RegExp(`${photos[0]} +would restore +post:1.*${avatar} +passed over +user:1`, "s"));
   expect(idsOf(await listed(server, {}))).toEqual([newAvatar]);
+  const folder = scratch();
+  await cli("backup", folder);
+  expect(await runCli(["restore", "--since", "30m", "--dry-run", "--data-dir", folder])).toEqual(dry);
 
   const { code, json, stderr } = await cli("restore", "--since", "30m", "--json");
   expect([code, json]).toEqual([0, { dryRun: false, restoredIds: photos, passedOverIds: [avatar], notFoundIds: [] }]);

@@ -51,8 +51,14 @@ function toText(column: Column, given: unknown): string | undefined {
   const value = $oid ?? $date ?? given;
   if (Number.isSafeInteger(value)) return String(value);
   if (value !== undefined && typeof value !== "string") throw invalidInput(column, "must be text");
-  if (!/^\d[.,]\d+E\+\d\d$/.test(value ?? "")) return value;
-  throw invalidInput(column, `${quote(value ?? "")} has been rounded by a spreadsheet. Export the column as text`);
+  // Spreadsheets shorten a long number, and pandas adds a point to those of a column that has gaps.
+  const isMangled =
+    /^\d([.,]\d+)?E\+\d\d$/.test(value ?? "") || (/^(owner|tenant)$/.test(column) && /^\d+\.0$/.test(value ?? ""));
+  if (!isMangled) return value;
+  throw invalidInput(
+    column,
+    `${quote(value ?? "")} looks like an ID that was reformatted as a number. Export the column as text`,
+  );
 }
 
 async function sourceAt(path: string): Promise<Pick<Entry, "found" | "open">> {

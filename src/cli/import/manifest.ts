@@ -40,7 +40,7 @@ export async function* readManifest(path: string, options: ReadingOptions): Asyn
     for await (const each of lines) if (!isBlank(each)) yield jsonRow(each, options);
     return;
   }
-  if (head.length === 0) return;
+  if (head.length === 0) throw badManifest("is empty");
   throw badManifest('must be JSON Lines, or CSV with a line of column names that has "path" and "record"');
 }
 

@@ -72,6 +72,7 @@ test("a bad row costs its own line alone", async () => {
 });
 
 test.each([
+  ["\n", "is empty"],
   ["a.txt,r\n", "a line of column names"],
   ["path,owner\na,b\n", '"path" and "record"'],
   ["path,record,created_at,createdAt\n", "names createdAt twice in line 1"],
