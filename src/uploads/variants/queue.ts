@@ -157,23 +157,21 @@ export class Queue<Result> {
     const stop = new AbortController();
     // In the background a task keeps its turn to the end, or results could pile up in front of slow storage.
     const release = (): void => void (job.waiters.size > 0 && this.endTurn(job));
-    const outcome = Promise.resolve().then(() => job.run({ signal: stop.signal, release }));
-    const ended = outcome
-      .then(
-        () => true,
-        () => !stop.signal.aborted,
-      )
-      .then((isDone) => {
-        if (isDone) {
-          for (const { resolve, reject } of job.waiters) outcome.then(resolve, reject);
-          job.waiters.clear();
-          job.eager = false;
-        }
-        clearTimeout(job.attempt?.grace);
-        job.attempt = undefined;
-        this.endTurn(job);
-      });
-    job.attempt = { stop, ended };
+    job.attempt = { stop, ended: this.runToEnd(job, { signal: stop.signal, release }) };
+  }
+
+  /** A job that was stopped lines up again, if it is still wanted. */
+  private async runToEnd(job: Job<Result>, turn: Turn): Promise<void> {
+    const outcome = job.run(turn);
+    const [{ status }] = await Promise.allSettled([outcome]);
+    if (status === "fulfilled" || !turn.signal.aborted) {
+      for (const { resolve, reject } of job.waiters) outcome.then(resolve, reject);
+      job.waiters.clear();
+      job.eager = false;
+    }
+    clearTimeout(job.attempt?.grace);
+    job.attempt = undefined;
+    this.endTurn(job);
   }
 
   private endTurn(job: Job<Result>): void {
