@@ -1,9 +1,9 @@
-import { createHash, randomBytes } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { heic, quartersOf, upright } from "../images/pictures.js";
-import { scratch } from "../support/service.js";
+import { onDisk, scratch } from "../support/service.js";
 import { expectEveryRoute, post, sendSlowly, shortLimit } from "./support/mounted.js";
 import { preload, recipe, run, serve } from "./support/run.js";
 
@@ -89,7 +89,9 @@ test("in development, one instance outlives a reload, and middleware on /files w
   const large = randomBytes(12_000_000);
   const refusal = async () => (await post(server, ["file", large, "large.bin"])).body.code;
   await expect.poll(refusal, { timeout: 120_000, interval: 1000 }).toBe("MALFORMED_MULTIPART");
-  const headers = { "content-digest": `sha-256=:${createHash("sha256").update(large).digest("base64")}:` };
-  const cut = await server.json("/files/uploads/raw", { method: "PUT", body: large, headers });
-  expect(cut).toMatchObject({ status: 400, body: { code: "DIGEST_MISMATCH" } });
+  const stored = onDisk(join(cwd, "data")).files;
+  const cut = await server.json("/files/uploads/raw", { method: "PUT", body: randomBytes(15_000_000) });
+  const bothLengths = /after 10\d{6} bytes of the 15000000 .*Next\.js middleware/;
+  expect(cut).toMatchObject({ status: 400, body: { error: expect.stringMatching(bothLengths) } });
+  expect(onDisk(join(cwd, "data"))).toEqual({ files: stored, incoming: [] });
 });
