@@ -4,7 +4,6 @@ import { graphqlRoutes } from "./graphql/routes.js";
 import { type Bindings, callOf } from "./http/call.js";
 import { dispatch } from "./http/dispatch.js";
 import { adviceFor, originalPath, possiblePaths } from "./http/mount.js";
-import { watchForNext } from "./http/next-cut.js";
 import { type Handler, handlerFor, requestOf } from "./http/node.js";
 import { noSuchRoute, paramsOf, type Resource, resourcesOf, routeFor } from "./http/resource.js";
 import { respond } from "./http/respond.js";
@@ -74,7 +73,6 @@ export function createApp(service: Service): Hono {
 
 /** Every route, for a Web Request. */
 export function createFetch(service: Service): (request: Request, bindings?: unknown) => Promise<Response> {
-  watchForNext();
   const app = createApp(service);
   return async (request, bindings) => app.fetch(request, bindings);
 }

@@ -1,6 +1,6 @@
 import { ClaimcheckError } from "../base/errors.js";
 import { essence } from "../base/text.js";
-import { uncutByNext } from "../http/next-cut.js";
+import { assertNotCutByNext } from "../http/next-js.js";
 import type { Exchange, Reply, Route } from "../http/route.js";
 import { termsOf } from "../http/terms.js";
 import { decodeName } from "../multipart/names.js";
@@ -24,6 +24,7 @@ async function handle(exchange: Exchange): Promise<Reply> {
   const asked = (name: string): string | undefined => url.searchParams.get(name) ?? undefined;
   const terms = { ...termsOf(exchange), knownSize: body.declaredLength };
   assertWholeFile(request.headers, url.searchParams);
+  assertNotCutByNext(body.declaredLength);
   const declaredType = request.headers.get("content-type") ?? undefined;
   if (essence(declaredType) === "multipart/form-data") {
     const message = "The body is a form, which this route would store as one file. Send forms to POST /uploads.";
@@ -40,7 +41,7 @@ async function handle(exchange: Exchange): Promise<Reply> {
   const verify = (sha256: string): void => {
     for (const digest of digests) if (!others.includes(digest)) assertDigest(digest, sha256);
   };
-  const bytes = checked(uncutByNext(body.chunks(service.settings.maxRequestSize, "maxRequestSize")), others);
+  const bytes = checked(body.chunks(service.settings.maxRequestSize, "maxRequestSize"), others);
   await service.freeSpace.expect(body.declaredLength ?? 0);
   return acknowledge(exchange, [await stageFile(service, terms, { ...source, body: bytes, verify }, fields)]);
 }

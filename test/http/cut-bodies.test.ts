@@ -1,10 +1,12 @@
 import { once } from "node:events";
 import { connect, createServer } from "node:http2";
-import { json } from "node:stream/consumers";
+import { buffer, json } from "node:stream/consumers";
 import { getRequestListener } from "@hono/node-server";
 import { Hono } from "hono";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { createApp, createFetch, createHandler } from "../../src/app.js";
+import { api } from "../support/api.js";
+import { serve } from "../support/proxy.js";
 import { startService } from "../support/service.js";
 
 const tus = { "tus-resumable": "1.0.0" };
@@ -29,6 +31,21 @@ describe("a Web Request whose body is shorter than its Content-Length", () => {
     const { pending, incomplete } = await service.catalog.totals();
     expect([pending.count, incomplete.count, disk()]).toEqual([0, 0, nothing]);
   });
+});
+
+test("under Next.js, a plain body whose Content-Length was rewritten to fit its cut is refused", async () => {
+  vi.stubEnv("NEXT_RUNTIME", "nodejs");
+  onTestFinished(() => vi.unstubAllEnvs());
+  const fetch = createFetch((await startService()).service);
+  // As Next.js does behind its middleware. test/package has the real one.
+  const url = await serve(async (incoming, outgoing) => {
+    const body = (await buffer(incoming)).subarray(0, 100_000);
+    const headers = Object.assign(incoming.headers, { "content-length": String(body.length) });
+    outgoing.end(await (await fetch(new Request(url + incoming.url, { method: "PUT", headers, body }))).text());
+  });
+  const put = async (size) => (await api(url).json("/uploads/raw", { method: "PUT", body: Buffer.alloc(size) })).body;
+  expect((await put(100_001)).details).toEqual({ received: 100_000, declared: 100_001 });
+  expect((await put(100_000)).uploads[0].size).toBe(100_000);
 });
 
 const throughHono = (fetch) => getRequestListener(fetch, { overrideGlobalObjects: false });
