@@ -30,9 +30,8 @@ export class Budget {
   readonly exceeded = new Promise<GraphQLError>((resolve) => (this.end = resolve));
   private reason: GraphQLError | undefined;
   private readonly widths = new Map<unknown, number>();
-  private readonly spent = { values: 0, computed: 0, errors: 0 };
+  private readonly spent = { values: 0, computed: 0, reads: 0, errors: 0 };
   private lastRoot: Promise<unknown> | undefined;
-  private hasWaited = false;
 
   /** `room` is the bytes that the answer may take. */
   constructor(private room: number) {}
@@ -50,11 +49,11 @@ export class Budget {
     try {
       const result = resolve();
       if (!(result instanceof Promise)) return this.count(result, info);
-      this.hasWaited = true;
+      if (++this.spent.reads > most.reads) this.stop(tooMany("reads", "reads of fields and metadata"));
       return this.later(result, info);
     } catch (error) {
       this.countError(error, info);
-      if (!this.hasWaited) throw error;
+      if (this.spent.reads === 0) throw error;
       // When an item of a list throws, graphql-js drops the promises of the items before it, and one of those that
       // rejects then ends the process. An error that comes as a promise is waited for with the others.
       return Promise.reject(error).catch((same) => this.unlessStopped() ?? Promise.reject(same));
@@ -139,6 +138,6 @@ function keysOf(
   return keys;
 }
 
-function tooMany(name: "values" | "computed", what: string): GraphQLError {
+function tooMany(name: "values" | "computed" | "reads", what: string): GraphQLError {
   return answerTooLarge(`${most[name]} ${what}`, most[name]);
 }

@@ -11,7 +11,7 @@ export const limits = {
   aliases: 30,
   fields: 500,
   /** The bytes are those of a whole batch, and the rest are for each operation. */
-  answer: { bytes: 24 * 1024 * 1024, values: 300_000, computed: 40_000, errors: 1000 },
+  answer: { bytes: 24 * 1024 * 1024, values: 300_000, computed: 40_000, reads: 20_000, errors: 1000 },
 };
 
 interface Cost {

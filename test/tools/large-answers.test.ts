@@ -61,7 +61,7 @@ test.each(Object.keys(servers))("no query with a ticket ends %s, on a heap of 12
     "a failing directive": [
       each(aliased("fields { name @skip(if: $s) }"), "$s: Boolean = true"),
       { ...largeField, s: null },
-      /text fields|non-null/,
+      /text fields|non-null|reads of fields/,
     ],
     "errors far down a long text": [
       `${" ".repeat(900_000)}${each('url(variant: "nope") '.repeat(300))}`,
@@ -123,7 +123,7 @@ test("the backend's largest listing fits that heap, and none of its repetitions 
   await expectRefusals(server, {
     listings: [query(aliased(listing("id"))), { records }, /more than 300000 objects/],
     links: [query(listing(aliased("url", 25))), { records }, /more than 40000 url/],
-    reads: [query(listing(aliased("fields { name }", 25))), { records }, /more than 40000 url/],
+    reads: [query(listing(aliased("fields { name }", 25))), { records }, /more than 20000 reads/],
     metadata: [query(listing("metadata")), { records }, /metadata in one answer/],
     "an error after promises": [query(listing('fields { name } url(variant: "nope")')), { records }, /variant/],
     "a few such errors": [
