@@ -1,4 +1,4 @@
-import { cpSync, existsSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
@@ -97,6 +97,7 @@ test("cleanup takes a backup of release 1.1.0 for a restore too, and drops its u
       unfinished: (await catalog.resumables.scan(0, 100)).length,
       unclaimed: (await catalog.scan(0, 100)).filter(({ row }) => row.record === null).length,
     }));
+  mkdirSync(join(dataDir, "storage", "incoming"));
   const { files } = onDisk(dataDir);
   const before = await rowsIn(copyOf(dataDir));
   expect(before.unfinished * before.unclaimed).toBeGreaterThan(0);
