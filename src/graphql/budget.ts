@@ -20,21 +20,33 @@ import { limits } from "./limits.js";
 
 const most = limits.answer;
 
+/** Answers with more values than this are built one at a time, so that several at once need little more heap than one. */
+const manyValues = 10_000;
+let lastLarge: Promise<unknown> = Promise.resolve();
+
 /**
  * Counts what one operation's resolvers return, and ends the operation before its answer outgrows the limits. What a
  * caller selects once, a list may repeat ten thousand times.
  */
 export class Budget {
   private end: (error: GraphQLError) => void = () => {};
-  /** Resolves to the error that ends the operation, if one does. Its execution may then never settle. */
-  readonly exceeded = new Promise<GraphQLError>((resolve) => (this.end = resolve));
+  private readonly exceeded = new Promise<GraphQLError>((resolve) => (this.end = resolve));
   private reason: GraphQLError | undefined;
   private readonly widths = new Map<unknown, number>();
   private readonly spent = { values: 0, computed: 0, reads: 0, errors: 0 };
+  private outcome: Promise<unknown> | undefined;
+  private turn: Promise<unknown> | undefined;
   private lastRoot: Promise<unknown> | undefined;
 
   /** `room` is the bytes that the answer may take. */
   constructor(private room: number) {}
+
+  /** Resolves to the execution's result, or to the error that has ended it. The execution may then never settle. */
+  watch<Result>(execution: Result | Promise<Result>): Promise<Result | GraphQLError> {
+    const outcome = Promise.race([this.exceeded, execution]);
+    this.outcome = outcome;
+    return outcome;
+  }
 
   /** Root fields take turns, so that the rows of one are counted before those of the next are loaded. */
   root(resolve: () => unknown, info: GraphQLResolveInfo): Promise<unknown> {
@@ -63,11 +75,19 @@ export class Budget {
   private async later(pending: Promise<unknown>, info: GraphQLResolveInfo): Promise<unknown> {
     try {
       const result = this.count(await pending, info);
+      if (this.spent.values > manyValues) await this.takeTurn();
       return this.unlessStopped() ?? result;
     } catch (error) {
       this.countError(error, info);
       return this.unlessStopped() ?? Promise.reject(error);
     }
+  }
+
+  private takeTurn(): Promise<unknown> {
+    if (this.turn) return this.turn;
+    this.turn = lastLarge;
+    lastLarge = Promise.allSettled([this.turn, this.outcome]).then(() => {});
+    return this.turn;
   }
 
   /** An object is counted with all the fields that are selected of it, before any of them is made. */

@@ -45,7 +45,7 @@ export function createExecute(plainSchema: GraphQLSchema): Execute {
     const budget = new Budget(room);
     const contextValue = Object.assign(scope, { budget });
     const result = execute({ schema, document, operationName, variableValues, contextValue, options });
-    const first = await Promise.race([budget.exceeded, result]);
+    const first = await budget.watch(result);
     return first instanceof GraphQLError ? { data: null, errors: [first] } : first;
   }
 

@@ -85,6 +85,10 @@ test.each(Object.keys(servers))("no query with a ticket ends %s, on a heap of 12
   const { data } = await ask(owner, { query: each("fields { value }"), variables: largeField });
   expect(data.uploadsById.map(({ fields }) => fields[0].value.length)).toEqual(Array(1000).fill(16_001));
 
+  const small = repeated(await idOf(["f", "x", "a"], ["n", "n"]));
+  const reads = { query: each(aliased("fields { name }", 20)), variables: small };
+  expect((await ask(owner, reads)).data.uploadsById[999].a19).toEqual([{ name: "n" }]);
+
   const part = { query: each(aliased("size", 10, long)), variables: plain };
   const batch = await ask(server, Array(10).fill(part));
   expect(batch.map(({ errors }) => errors?.[0].extensions.limit)).toEqual([
