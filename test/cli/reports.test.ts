@@ -89,7 +89,7 @@ test("stats shows the totals and the janitor's runs", async () => {
   });
   await cli("cleanup");
   expect((await cli("stats")).stdout).toMatch(
-    /pending +2 +7 B\nclaimed +1 +1 B\nincomplete +0 +0 B\nexpired +0[\s\S]*JANITOR RUN.*\n\S+Z +\S+ +1 +2 B +0/,
+    /pending +2 +7 B\nclaimed +1 +1 B\nincomplete +0 +0 B\ndeleted +0 +0 B\nexpired +0[\s\S]*JANITOR RUN.*\n\S+Z +\S+ +1 +2 B +0/,
   );
 });
 

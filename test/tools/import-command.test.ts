@@ -53,7 +53,7 @@ test("bad rows are reported and the rest go on; a mended manifest adds only them
     '{"path":"a","record":"1.23457E+11"}': "reformatted as a number",
     '{"path":"a","record":2,"owner":"42.0"}': "reformatted as a number",
     [`{"path":"a","record":"${"r".repeat(256)}"}`]: "longer than 255",
-    '{"path":"a","record":2,"createdAt":"../2019"}': "is ambiguous",
+    '{"path":"a","record":2,"createdAt":"03/04/2019"}': "is ambiguous",
     '{"path":"a","record":2,"metadata":[1]}': "metadata",
     '{"path":"a","record":2,"metadata":"{"}': "not valid JSON",
     '{"path":"a",': "not one whole JSON object",
