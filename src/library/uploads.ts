@@ -163,7 +163,12 @@ export function createUploads(service: Service, fail: (error: unknown) => never)
       attempt(async () => ({ updatedIds: await updateUploads(service, selection, changes, strictly(options)) })),
     restore: (selection, options) =>
       attempt(async () => ({ restoredIds: await restoreUploads(service, selection, strictly(options)) })),
-    erase: (target) => attempt(() => eraseUploads(service, target, {})),
+    erase: (target, ...rest: unknown[]) =>
+      attempt(async () => {
+        // It would only wait for a transaction that it was given.
+        if (rest[0] !== undefined) throw invalidInput("erase", "takes no options, and cannot join a transaction");
+        return eraseUploads(service, target, {});
+      }),
     usage: (tenant) => attempt(() => service.catalog.usage(checkKey("tenant", tenant))),
     createTicket: (input) =>
       attempt(() => {

@@ -125,6 +125,7 @@ describe("erase", () => {
       { count: 0, bytes: 0 },
     ]);
     await expect(uploads.erase({ ...target, ...all })).rejects.toThrow("cannot be combined");
+    await expect(uploads.erase(target, { transaction: {} })).rejects.toThrow("cannot join a transaction");
     await expect(uploads.erase({ allOfOwner: undefined })).rejects.toThrow("allOfOwner must be text");
   });
 

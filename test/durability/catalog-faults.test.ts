@@ -217,6 +217,10 @@ test.each([
 
 test("a server stops writing once a newer release has migrated the catalog under it", async () => {
   const server = await startService();
+  const { id } = await server.upload();
+  await deleteUploads(server, [id]);
   tamper(server.dataDir, "pragma user_version = 999");
+  await expect(server.service.janitor.runOnce()).rejects.toThrow(/newer/);
+  expect(server.disk().files).toEqual([id]);
   expect(await server.post(form())).toMatchObject({ status: 503, body: { error: expect.stringMatching(/newer/) } });
 });

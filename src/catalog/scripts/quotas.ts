@@ -61,7 +61,7 @@ function usedBesides(db: Dialect, sharesQuota: SQL, rows: SQL[]): Statement<Tall
  * The bytes granted, or the refusal, which is returned so that the transaction commits: a refused request gives its
  * share up at that instant, or else those that race it for the last bytes would all be refused too.
  */
-export function* askQuota(db: Dialect, reservation: Reservation, now: number): Script<number | ClaimcheckError> {
+function* askQuota(db: Dialect, reservation: Reservation, now: number): Script<number | ClaimcheckError> {
   try {
     return yield* checkQuota(db, reservation, now);
   } catch (error) {

@@ -179,7 +179,8 @@ export class Connection {
     if (!this.sqlite.open) throw new ClaimcheckError("UNAVAILABLE", "The catalog is closed.");
   }
 
-  private assertPinned(): void {
+  /** Throws if the files have been replaced, or this release can no longer serve them. */
+  assertPinned(): void {
     if (!this.pinned) return;
     // SQLite would go on committing to a file that has been deleted or replaced, and those commits would be lost.
     if (this.pinned.some(([path, inode]) => inodeOf(path) !== inode)) {

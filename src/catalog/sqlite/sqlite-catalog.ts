@@ -27,6 +27,8 @@ export class SqliteCatalog extends SqlCatalog {
       return held.length > 0 ? [] : yield* takeMarked(db, target);
     });
     if (taken.length === 0) return [];
+    // Bytes are about to go on the word of a read, which checks none of what a write does.
+    await this.connection.read(() => this.connection.assertPinned());
     const ids = await removeBytes(taken);
     const removed = new Set((await this.engine.write((db) => deleteMarked(db, ids))).map(({ id }) => id));
     return taken.map(({ id, position, size }) => ({ position, size, removed: removed.has(id) }));
