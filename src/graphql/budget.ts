@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import {
   defaultFieldResolver,
   GraphQLError,
@@ -86,7 +87,8 @@ export class Budget {
   private takeTurn(): Promise<unknown> {
     if (this.turn) return this.turn;
     this.turn = lastLarge;
-    lastLarge = Promise.allSettled([this.turn, this.outcome]).then(() => {});
+    // An operation that was ended lets go of its reads only in the event loop's next turn.
+    lastLarge = Promise.allSettled([this.turn, this.outcome]).then(() => setImmediate());
     return this.turn;
   }
 
