@@ -5,8 +5,6 @@ import { Intake } from "./intake.js";
 import { Lease } from "./reservation.js";
 import type { Terms } from "./terms.js";
 
-export type { Terms };
-
 /**
  * The order of writes that makes an upload safe: the reservation that names the files, then their names, then the rows,
  * each durable before the next begins. The bytes are synced meanwhile, and `publish` waits for that too. `fill` brings
