@@ -150,6 +150,9 @@ describe("/uploads/:id", () => {
       record: null,
       slot: null,
       claimedAt: null,
+      deletedAt: null,
+      tenant: null,
+      metadata: {},
     });
     clock.advance(1);
     for (const [method, path] of [
