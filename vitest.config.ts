@@ -7,6 +7,9 @@ const withServers = {
   testTimeout: 180_000,
 };
 
+/** They need only Node, but start so many processes that `npm test` would take over five minutes with them. */
+const slow = ["test/{cli,client,maintenance}/**/*.test.ts", "test/life-cycle/{races,resuming}*.test.ts"];
+
 export default defineConfig({
   plugins: [
     {
@@ -28,8 +31,13 @@ export default defineConfig({
     projects: [
       {
         extends: true,
-        test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/{browser,cluster,package,tools}/**"] },
+        test: {
+          name: "main",
+          include: ["test/**/*.test.ts"],
+          exclude: ["test/{browser,cluster,package,tools}/**", ...slow],
+        },
       },
+      { extends: true, test: { name: "slow", include: slow } },
       { extends: true, test: { name: "browser", include: ["test/browser/**/*.test.ts"] } },
       {
         extends: true,

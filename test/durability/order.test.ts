@@ -199,7 +199,11 @@ test("a backup syncs new files, then swaps in a synced catalog, and only then pr
   ]);
   steps.length = 0;
   await inStore(options.folder, () => {}, { create: true });
-  expect(steps).toEqual(["unlink backup.marker", "sync backup"]);
+  // The marker goes only once storage durably says that this catalog has gone back in time.
+  expect(steps.map((step) => step.replace(/sweeps-.*/, "sweeps"))).toEqual([
+    ...["commit", "sync sweeps", "rename sweeps", "sync storage"],
+    ...["unlink backup.marker", "sync backup"],
+  ]);
 });
 
 /** Starts one sync of a folder, asks for two more while it runs, and then lets it end as `ending` does. */

@@ -138,7 +138,10 @@ test.each(["write incoming", "rename incoming", "sync catalog.draft", "rename ca
 
 test("a log left beside the old catalog is not applied to the new one", async () => {
   const { folder, backup, after } = await staleBackup();
-  const served = await startService({ dataDir: copyOf(folder) });
+  const dataDir = copyOf(folder);
+  // With the marker, the log would be of a new epoch, and the folder would be refused for that.
+  rmSync(join(dataDir, "backup.marker"));
+  const served = await startService({ dataDir });
   await served.upload();
   const killed = copyOf(served.dataDir);
   for (const name of ["catalog.sqlite-wal", "catalog.sqlite-shm"]) renameSync(join(killed, name), join(folder, name));
