@@ -31,6 +31,11 @@ export class FileWriter {
     this.opened.catch(() => {});
   }
 
+  /** Opens what the next writes will need. Any failure is theirs to report. */
+  async prepare(): Promise<void> {
+    await Promise.allSettled([this.opened, this.mayGoDirect && this.size >= directFrom && this.openDirect()]);
+  }
+
   /**
    * The chunks follow one another in the order of the calls. Once direct writes work, two are handed to the disk at a
    * time, or it would stand idle after each until the main thread had heard of it.
@@ -84,8 +89,7 @@ export class FileWriter {
    */
   private async writeDirect(chunk: Buffer, position: number): Promise<number> {
     try {
-      this.direct ??= await Descriptor.open(this.path, constants.O_WRONLY | constants.O_DIRECT);
-      const bytesWritten = await this.direct.write(chunk, position);
+      const bytesWritten = await (await this.openDirect()).write(chunk, position);
       this.hasGoneDirect = true;
       return bytesWritten;
     } catch (error) {
@@ -93,6 +97,11 @@ export class FileWriter {
       this.mayGoDirect = false;
       return 0;
     }
+  }
+
+  private async openDirect(): Promise<Descriptor> {
+    this.direct ??= await Descriptor.open(this.path, constants.O_WRONLY | constants.O_DIRECT);
+    return this.direct;
   }
 
   /** Syncing while the upload goes on leaves little for the sync that the client has to wait for. */

@@ -35,6 +35,11 @@ export class DiskResumable implements ResumableFile<DiskState> {
     if (this.place.state) this.unmark.push(await markWriter(this.folder, this.place.state));
   }
 
+  async prepare(): Promise<void> {
+    this.writer ??= this.begin();
+    await (await this.writer).prepare();
+  }
+
   async write(chunk: Buffer): Promise<void> {
     this.writer ??= this.begin();
     this.size += chunk.length;

@@ -28,6 +28,7 @@ export class DiskResumables implements ResumableStorage<DiskState> {
     await file.announce().catch(this.fail);
     return {
       overlaps: true,
+      prepare: () => file.prepare().catch(this.fail),
       write: (chunk) => file.write(chunk).catch(this.fail),
       save: (record) => file.save(record).catch(this.fail),
       close: () => file.close(),

@@ -40,6 +40,8 @@ export interface Place<State> {
 export interface ResumableFile<State = unknown> {
   /** Whether a write may be made before the last has ended. Otherwise, await each call before the next. */
   readonly overlaps?: boolean;
+  /** Gets ready to write, once the upload has been taken over. Otherwise the first write does. */
+  prepare?(): Promise<void>;
   /** The chunk may be used again once this resolves. */
   write(chunk: Buffer): Promise<void>;
   /**

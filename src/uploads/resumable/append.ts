@@ -59,6 +59,7 @@ export async function append(
 
 /** Streams one chunk to storage, and records how far it has come at every heartbeat and at its end. */
 class Appending {
+  private readonly start: number;
   private received: number;
   private head: Buffer | undefined;
   private isJudging: boolean;
@@ -80,6 +81,7 @@ class Appending {
     private readonly chunk: Chunk,
   ) {
     const { offset, head = offset === 0 ? "" : undefined } = hold.progress;
+    this.start = offset;
     this.received = offset;
     this.head = head === undefined ? undefined : Buffer.from(head, "base64");
     this.isJudging = head !== undefined;
@@ -127,6 +129,8 @@ class Appending {
       this.isJudging = this.check.undecided;
       this.head = this.head && this.isJudging && size <= longestHead ? Buffer.concat([this.head, bytes]) : undefined;
     }
+    // While bytes stream in, each step of opening a file waits for megabytes of them, and the disk stands idle.
+    if (this.received === this.start) await this.file.prepare?.();
     await this.spool.write(bytes);
     this.received = size;
   }
