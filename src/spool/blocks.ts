@@ -1,5 +1,5 @@
 export const pageSize = 4096;
-export const blockSize = 2 * 1024 * 1024;
+export const blockSize = 1024 * 1024;
 const blockCount = 24;
 
 /** Memory that is used over and over, that threads can share, and that a disk can read without a copy. */

@@ -6,15 +6,16 @@ import { Descriptor } from "./descriptor.js";
 const backgroundSyncEvery = 16 * 1024 * 1024;
 /** Each direct write waits for the disk, so the start of a file is quicker through the page cache. */
 const directFrom = 2 * 1024 * 1024;
+/** Each takes a thread, and Node's pool of four must have one left for other requests. */
+const writesAtOnce = 3;
 
 /** Writes a file and syncs it. Await every write before any other call. */
 export class FileWriter {
   private readonly opened: Promise<Descriptor>;
   private direct: Descriptor | undefined;
   private mayGoDirect = "O_DIRECT" in constants;
-  private hasGoneDirect = false;
   private size: number;
-  private latest: [Promise<void>, Promise<void>] = [Promise.resolve(), Promise.resolve()];
+  private latest: Promise<void>[] = [];
   private unsyncedBytes = 0;
   /** It never rejects: its failure waits in `failure`. */
   private syncing: Promise<void> | undefined;
@@ -37,16 +38,16 @@ export class FileWriter {
   }
 
   /**
-   * The chunks follow one another in the order of the calls. Once direct writes work, two are handed to the disk at a
-   * time, or it would stand idle after each until the main thread had heard of it.
+   * The chunks follow one another in the order of the calls. Direct writes are handed to the disk several at a time, or
+   * it would stand idle after each until the main thread had heard of it.
    */
   write(chunk: Buffer): Promise<void> {
     const position = this.size;
     this.size += chunk.length;
-    const [older, newer] = this.latest;
-    const turn = this.hasGoneDirect ? older : newer;
-    this.latest = [newer, turn.then(() => this.writeAt(chunk, position))];
-    return this.latest[1];
+    const turn = this.latest.at(this.direct && this.mayGoDirect ? -writesAtOnce : -1) ?? Promise.resolve();
+    const written = turn.then(() => this.writeAt(chunk, position));
+    this.latest = [...this.latest, written].slice(-writesAtOnce);
+    return written;
   }
 
   /** Makes what has been written durable, and keeps the file open. */
@@ -89,9 +90,7 @@ export class FileWriter {
    */
   private async writeDirect(chunk: Buffer, position: number): Promise<number> {
     try {
-      const bytesWritten = await (await this.openDirect()).write(chunk, position);
-      this.hasGoneDirect = true;
-      return bytesWritten;
+      return await (await this.openDirect()).write(chunk, position);
     } catch (error) {
       if (systemCode(error) !== "EINVAL" && systemCode(error) !== "ENOTSUP") throw error;
       this.mayGoDirect = false;
